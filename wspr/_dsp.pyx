@@ -1,0 +1,314 @@
+"""The Python boundary of the vector kernels in csrc/, where each is described.
+
+Every function here checks what its loop relies on, then runs it without the GIL. The fastest path
+that the processor has is chosen at import; the environment variable WSPR_SIMD names another.
+"""
+
+import os
+
+from libc.math cimport fabs
+from libc.stdint cimport int32_t, uint8_t, uint64_t
+
+cdef extern from "kernels.h" nogil:
+    enum:
+        MAX_LANES, N_SYMBOLS, N_TONES, SYMBOL_SAMPLES, PAYLOAD_BITS, N_BINS, N_SEGMENTS
+        MAX_TRACK_BINS, MAX_SEARCH_FRAMES, MAX_REACH, N_LEVELS, N_MODELS, MESSAGE_FLOATS
+        BLOCKS_PER_SYMBOL, MAX_LIST, SEARCH_SCRATCH, ALIGN_SCRATCH, OSD_SCRATCH, FRAMES_PER_SYMBOL
+
+    ctypedef struct Fit:
+        double start, freq, drift, bend, clock, score
+
+    ctypedef struct Observation:
+        pass
+
+    ctypedef struct Kernels:
+        const char *name
+        void (*fold_filter)(const float *, long, const float *, int, long, int, const float *,
+                            float *, long) noexcept nogil
+        void (*cut_frames)(const float *, const float *, long, const float *, int, long, int,
+                           float *, int) noexcept nogil
+        void (*bin_power)(const float *, float *, long) noexcept nogil
+        void (*correlate)(const float *, long, long, double, double, float *) noexcept nogil
+        void (*search)(const float *, int, const float *, const uint8_t *, int, int, int, int,
+                       const int32_t *, const float *, int, float *, float *) noexcept nogil
+        float (*match)(const float *, int, const int32_t *, int, int, int, int, int *,
+                       int *) noexcept nogil
+        int (*align)(const float *, const float *, long, const uint8_t *, int, int, float, Fit *,
+                     Fit *, float *, float *) noexcept nogil
+        void (*observe)(const float *, const uint8_t *, Observation *) noexcept nogil
+        void (*track)(const Observation *, const float *, float *, float *, float *, float *,
+                      float *) noexcept nogil
+        void (*score_words)(const Observation *, const float *, int, const float *,
+                            const uint64_t *, int, float *) noexcept nogil
+        int (*osd)(const float *, const uint64_t *, const float *, long, uint64_t *, int,
+                   uint64_t *) noexcept nogil
+        void (*modulate)(const double *, const double *, const double *, int, float *,
+                         long) noexcept nogil
+        void (*despread)(const float *, const float *, long, const float *, const double *, int,
+                         float *, float *) noexcept nogil
+        void (*subtract)(float *, long, const float *, const double *, int,
+                         const float *) noexcept nogil
+
+    const Kernels *wspr_portable_kernels()
+    const Kernels *wspr_simd128_kernels()
+    const Kernels *wspr_avx2_kernels()
+
+ctypedef float complex cfloat
+
+cdef enum:
+    FAR = 10_000_000  # no sample or frame index is this large, so sums of them cannot overflow
+    OBSERVATION_FLOATS = 8
+    FIT_DOUBLES = 6
+    WAVEFORM_SLACK = 128  # samples that the loops may touch past a waveform's end
+
+cdef const Kernels *kernels = NULL
+
+
+def _choose_path(wanted):
+    global kernels
+    cdef const Kernels *paths[3]
+    paths[:] = [wspr_portable_kernels(), wspr_simd128_kernels(), wspr_avx2_kernels()]
+    found = {paths[i].name.decode(): i for i in range(3) if paths[i] != NULL}
+    if wanted and wanted not in found:
+        raise ImportError(f"WSPR_SIMD is {wanted!r}, but this machine has {', '.join(found)}")
+    kernels = paths[<int>(found[wanted] if wanted else max(found.values()))]
+    return kernels.name.decode(), tuple(found)
+
+
+PATH, PATHS = _choose_path(os.environ.get("WSPR_SIMD"))
+del _choose_path
+
+SEGMENTS, LEVELS, MODELS, REACH_LIMIT = N_SEGMENTS, N_LEVELS, N_MODELS, MAX_REACH
+MESSAGE_ROWS, GAINS_PER_SYMBOL, SEARCH_HOP = (
+    MESSAGE_FLOATS, BLOCKS_PER_SYMBOL, SYMBOL_SAMPLES // FRAMES_PER_SYMBOL)
+SCRATCH_FLOATS, OSD_SCRATCH_WORDS = max(<int>SEARCH_SCRATCH, <int>ALIGN_SCRATCH), OSD_SCRATCH
+
+
+cdef int size(str name, Py_ssize_t got, Py_ssize_t wanted) except -1:
+    if got != wanted:
+        raise ValueError(f"{name} must be {wanted}, got {got}")
+    return 0
+
+
+cdef int within(str name, double got, double least, double most) except -1:
+    if not least <= got <= most:
+        raise ValueError(f"{name} must be from {least:g} to {most:g}, got {got:g}")
+    return 0
+
+
+cdef int multiple(str name, Py_ssize_t got, Py_ssize_t unit) except -1:
+    if got <= 0 or got % unit:
+        raise ValueError(f"{name} must be a positive multiple of {unit}, got {got}")
+    return 0
+
+
+cdef int table(str name, const Py_ssize_t *shape, Py_ssize_t rows, Py_ssize_t columns) except -1:
+    if shape[0] != rows or shape[1] != columns:
+        raise ValueError(f"{name} must have shape ({rows}, {columns}), got {shape[0], shape[1]}")
+    return 0
+
+
+cdef int check_tones(const uint8_t[::1] tones, int most) except -1:
+    cdef int i
+    size("the number of tones", tones.shape[0], N_SYMBOLS)
+    for i in range(N_SYMBOLS):
+        within("a tone", tones[i], 0, most)
+    return 0
+
+
+cdef int check_edges(const double[::1] edges, Py_ssize_t n_waveform) except -1:
+    """Returns the number of symbols."""
+    cdef int i, n_symbols = <int>min(edges.shape[0] - 1, FAR)
+    within("the number of symbols", n_symbols, 1, 1000)
+    within("the first edge", edges[0], -FAR, FAR)
+    for i in range(n_symbols):
+        within("a symbol's length", edges[i + 1] - edges[i], .9 * SYMBOL_SAMPLES, 1.1 * SYMBOL_SAMPLES)
+    within("the waveform's length", n_waveform, edges[n_symbols] - edges[0] + WAVEFORM_SLACK, FAR)
+    return n_symbols
+
+
+def fold_filter(const float[::1] x not None, const float[::1] taps not None, long first,
+                int stride, const cfloat[::1] fold not None, cfloat[::1] out not None):
+    multiple("the number of taps", taps.shape[0], 32)
+    size("the length of fold", fold.shape[0], 8)
+    within("first", first, -FAR, FAR)
+    within("stride", stride, 1, 1024)
+    with nogil:
+        kernels.fold_filter(&x[0], x.shape[0], &taps[0], <int>taps.shape[0], first, stride,
+                            <const float *>&fold[0], <float *>&out[0], out.shape[0])
+
+
+def cut_frames(const cfloat[::1] x not None, const float[::1] weights not None,
+               const float[::1] window not None, long first, int hop,
+               cfloat[:, ::1] frames not None):
+    size("the number of weights", weights.shape[0], x.shape[0])
+    multiple("the window's length", window.shape[0], MAX_LANES)
+    within("the window's length", window.shape[0], 0, N_BINS)
+    size("a frame's length", frames.shape[1], N_BINS)
+    within("first", first, -FAR, FAR)
+    within("hop", hop, 1, N_BINS)
+    with nogil:
+        kernels.cut_frames(<const float *>&x[0], &weights[0], x.shape[0], &window[0],
+                           <int>window.shape[0], first, hop, <float *>&frames[0, 0],
+                           <int>frames.shape[0])
+
+
+def bin_power(const cfloat[:, ::1] spectra not None, float[:, ::1] out not None):
+    table("out", out.shape, spectra.shape[0], spectra.shape[1])
+    with nogil:
+        kernels.bin_power(<const float *>&spectra[0, 0], &out[0, 0], out.shape[0] * out.shape[1])
+
+
+def correlate(const cfloat[::1] x not None, long start, double freq, double drift,
+              float[:, ::1] out not None):
+    table("out", out.shape, N_SYMBOLS, N_TONES)
+    within("start", start, -FAR, FAR)
+    within("the frequency", fabs(freq) + fabs(drift), 0, 1000)
+    with nogil:
+        kernels.correlate(<const float *>&x[0], x.shape[0], start, freq, drift, &out[0, 0])
+
+
+def search(const float[:, ::1] power not None, const float[::1] scale not None,
+           const uint8_t[::1] sync not None, int first_start, int n_starts, int first_bin,
+           const int32_t[:, ::1] tracks not None, const float[::1] penalties not None,
+           float[:, ::1] best not None, float[::1] scratch not None):
+    cdef Py_ssize_t t, s
+    within("the number of frames", power.shape[0], FRAMES_PER_SYMBOL, MAX_SEARCH_FRAMES)
+    size("a frame's length", power.shape[1], N_BINS)
+    size("the length of scale", scale.shape[0], N_BINS)
+    check_tones(sync, 1)
+    within("first_start", first_start, -FAR, FAR)
+    within("n_starts", n_starts, 1, FAR)
+    size("the number of rows of best", best.shape[0], 4)
+    multiple("the number of bins", best.shape[1], 2 * MAX_LANES)
+    within("first_bin", first_bin, 0, N_BINS - best.shape[1])
+    within("the number of tracks", penalties.shape[0], 1, 100_000)
+    table("tracks", tracks.shape, penalties.shape[0], N_SEGMENTS)
+    for t in range(tracks.shape[0]):
+        for s in range(N_SEGMENTS):
+            within("a track's offset", tracks[t, s], -MAX_TRACK_BINS, MAX_TRACK_BINS)
+    within("the length of scratch", scratch.shape[0], SEARCH_SCRATCH, FAR)
+    with nogil:
+        kernels.search(&power[0, 0], <int>power.shape[0], &scale[0], &sync[0], first_start,
+                       n_starts, first_bin, <int>best.shape[1], &tracks[0, 0], &penalties[0],
+                       <int>tracks.shape[0], &best[0, 0], &scratch[0])
+
+
+def match(const float[:, ::1] excess not None, const int32_t[::1] offsets not None,
+          int first_start, int n_starts, int first_bin, int n_bins):
+    cdef int i, start, centre
+    cdef float total
+    within("the number of frames", excess.shape[0], 0, MAX_SEARCH_FRAMES)
+    size("a frame's length", excess.shape[1], N_BINS)
+    size("the number of offsets", offsets.shape[0], N_SYMBOLS)
+    within("first_start", first_start, -FAR, FAR)
+    within("n_starts", n_starts, 1, FAR)
+    multiple("n_bins", n_bins, MAX_LANES)
+    within("first_bin", first_bin, 0, N_BINS - n_bins)
+    for i in range(N_SYMBOLS):
+        within("an offset", offsets[i], -first_bin, N_BINS - n_bins - first_bin)
+    with nogil:
+        total = kernels.match(&excess[0, 0], <int>excess.shape[0], &offsets[0], first_start,
+                              n_starts, first_bin, n_bins, &start, &centre)
+    return total, start, centre
+
+
+def align(const cfloat[::1] x not None, const float[::1] weights not None,
+          const uint8_t[::1] tones not None, bint known, double start, double freq, double drift,
+          double bend, int reach, float min_score, double[:, ::1] steps not None,
+          cfloat[:, ::1] cells not None, float[::1] scratch not None):
+    cdef Fit fit = Fit(start, freq, drift, bend, 0, 0)
+    cdef int level
+    size("the number of weights", weights.shape[0], x.shape[0])
+    check_tones(tones, N_TONES - 1 if known else 1)
+    within("start", start, -FAR, FAR)
+    within("the frequency", fabs(freq) + fabs(drift) + fabs(bend), 0, 1000)
+    within("reach", reach, 0, MAX_REACH)
+    table("steps", steps.shape, N_LEVELS + 1, FIT_DOUBLES)
+    table("cells", cells.shape, N_SYMBOLS, N_TONES)
+    within("the length of scratch", scratch.shape[0], ALIGN_SCRATCH, FAR)
+    with nogil:
+        level = kernels.align(<const float *>&x[0], &weights[0], x.shape[0], &tones[0], known,
+                              reach, min_score, &fit, <Fit *>&steps[0, 0], <float *>&cells[0, 0],
+                              &scratch[0])
+    return level, (fit.start, fit.freq, fit.drift, fit.bend, fit.clock, fit.score)
+
+
+def track(const cfloat[:, ::1] cells not None, const uint8_t[::1] sync not None,
+          const float[:, ::1] models not None, float[:, ::1] symbols not None,
+          float[:, ::1] llrs not None, cfloat[:, ::1] gains not None,
+          float[::1] log_likelihoods not None, float[:, ::1] backward not None,
+          float[::1] scratch not None):
+    table("cells", cells.shape, N_SYMBOLS, N_TONES)
+    check_tones(sync, 1)
+    table("models", models.shape, 7, N_MODELS)
+    table("symbols", symbols.shape, N_SYMBOLS, OBSERVATION_FLOATS)
+    table("llrs", llrs.shape, N_SYMBOLS, N_MODELS)
+    table("gains", gains.shape, N_SYMBOLS, N_MODELS)
+    size("the number of log_likelihoods", log_likelihoods.shape[0], N_MODELS)
+    table("backward", backward.shape, N_SYMBOLS * MESSAGE_FLOATS, N_MODELS)
+    within("the length of scratch", scratch.shape[0], N_SYMBOLS * MESSAGE_FLOATS * N_MODELS, FAR)
+    with nogil:
+        kernels.observe(<const float *>&cells[0, 0], &sync[0], <Observation *>&symbols[0, 0])
+        kernels.track(<const Observation *>&symbols[0, 0], &models[0, 0], &llrs[0, 0],
+                      <float *>&gains[0, 0], &log_likelihoods[0], &backward[0, 0], &scratch[0])
+
+
+def score_words(const float[:, ::1] symbols not None, const float[:, ::1] models not None,
+                int model, const float[:, ::1] backward not None,
+                const uint64_t[:, ::1] words not None, float[::1] out not None):
+    table("symbols", symbols.shape, N_SYMBOLS, OBSERVATION_FLOATS)
+    table("models", models.shape, 7, N_MODELS)
+    within("model", model, 0, N_MODELS - 1)
+    table("backward", backward.shape, N_SYMBOLS * MESSAGE_FLOATS, N_MODELS)
+    within("the number of words", out.shape[0], 0, FAR)
+    table("words", words.shape, out.shape[0], 4)
+    with nogil:
+        kernels.score_words(<const Observation *>&symbols[0, 0], &models[0, 0], model,
+                            &backward[0, 0], &words[0, 0], <int>words.shape[0], &out[0])
+
+
+def osd(const float[::1] llrs not None, const uint64_t[:, ::1] generator not None,
+        const float[::1] tag_costs not None, long n_patterns, uint64_t[:, ::1] words not None,
+        uint64_t[::1] scratch not None):
+    cdef int n_found
+    size("the number of llrs", llrs.shape[0], N_SYMBOLS)
+    table("generator", generator.shape, PAYLOAD_BITS, 4)
+    size("the number of tag_costs", tag_costs.shape[0], 128)
+    within("the number of words", words.shape[0], 1, MAX_LIST)
+    size("a word's length", words.shape[1], 4)
+    within("the length of scratch", scratch.shape[0], OSD_SCRATCH, FAR)
+    with nogil:
+        n_found = kernels.osd(&llrs[0], &generator[0, 0], &tag_costs[0], n_patterns, &words[0, 0],
+                              <int>words.shape[0], &scratch[0])
+    return n_found
+
+
+def modulate(const double[::1] edges not None, const double[::1] freqs not None,
+             const double[::1] phases not None, cfloat[::1] out not None):
+    cdef int n_symbols = check_edges(edges, out.shape[0])
+    size("the number of freqs", freqs.shape[0], n_symbols)
+    size("the number of phases", phases.shape[0], n_symbols)
+    with nogil:
+        kernels.modulate(&edges[0], &freqs[0], &phases[0], n_symbols, <float *>&out[0], out.shape[0])
+
+
+def despread(const cfloat[::1] x not None, const float[::1] weights not None,
+             const cfloat[::1] waveform not None, const double[::1] edges not None,
+             cfloat[::1] gains not None, float[::1] coverage not None):
+    cdef int n_symbols = check_edges(edges, waveform.shape[0])
+    size("the number of weights", weights.shape[0], x.shape[0])
+    size("the number of gains", gains.shape[0], n_symbols * BLOCKS_PER_SYMBOL)
+    size("the length of coverage", coverage.shape[0], gains.shape[0])
+    with nogil:
+        kernels.despread(<const float *>&x[0], &weights[0], x.shape[0], <const float *>&waveform[0],
+                         &edges[0], n_symbols, <float *>&gains[0], &coverage[0])
+
+
+def subtract(cfloat[::1] x not None, const cfloat[::1] waveform not None,
+             const double[::1] edges not None, const cfloat[::1] gains not None):
+    cdef int n_symbols = check_edges(edges, waveform.shape[0])
+    size("the number of gains", gains.shape[0], n_symbols * BLOCKS_PER_SYMBOL)
+    with nogil:
+        kernels.subtract(<float *>&x[0], x.shape[0], <const float *>&waveform[0], &edges[0],
+                         n_symbols, <const float *>&gains[0])

@@ -1,0 +1,17 @@
+/* Every kernel, at the width LANES that the including file has chosen. */
+#include "vector.h"
+
+#include "frontend.h"
+#include "correlate.h"
+#include "search.h"
+#include "narrow.h"
+#include "align.h"
+#include "observe.h"
+#include "track.h"
+#include "osd.h"
+#include "subtract.h"
+
+static const Kernels KERNELS = {
+    PATH_NAME, fold_filter, cut_frames, bin_power, correlate, search,   match,    align,
+    observe,   track,       score_words, osd,      modulate,  despread, subtract,
+};

@@ -1,0 +1,88 @@
+/* The vector kernels, as Cython sees them: one table of functions for each instruction set.
+ *
+ * Every path_*.c compiles the same loops (all_kernels.h) at its own vector width. Kernels do not
+ * allocate, keep no state and trust their arguments: _dsp.pyx checks those.
+ * Complex arrays are interleaved (re, im) floats, as numpy's complex64.
+ */
+#ifndef WSPR_KERNELS_H
+#define WSPR_KERNELS_H
+
+#include <stdint.h>
+
+enum {
+    MAX_LANES = 8,  /* array lengths are padded to this, so that one layout suits every path */
+    N_SYMBOLS = 162,
+    N_TONES = 4,
+    SYMBOL_SAMPLES = 256,
+    PAYLOAD_BITS = 50,
+    N_BINS = 512,           /* of a spectrogram frame: two bins to a tone */
+    FRAMES_PER_SYMBOL = 4,  /* of the search's spectrogram */
+    N_SEGMENTS = 18,        /* a transmission is cut into these to follow drift cheaply */
+    SEGMENT_SYMBOLS = N_SYMBOLS / N_SEGMENTS,
+    MAX_TRACK_BINS = 64,    /* how far a searched track may stray from its centre */
+    MAX_SEARCH_FRAMES = 2048,
+    MAX_REACH = 160,        /* how far align() may move the start, in sixteenths of a symbol */
+    N_LEVELS = 5,           /* of coherence, that align() climbs through */
+    N_MODELS = MAX_LANES,   /* fading models that track() follows side by side */
+    MESSAGE_FLOATS = 7,     /* what one direction of the tracker tells the other, per symbol */
+    BLOCKS_PER_SYMBOL = 4,  /* samples of the channel gain that subtraction works with */
+    MAX_LIST = 256,         /* code words that osd() can return */
+    OSD_PATTERNS = 1 << 16, /* room for the flip patterns of each half of the basis */
+    SEARCH_SCRATCH = (MAX_SEARCH_FRAMES / FRAMES_PER_SYMBOL + 2 * N_SEGMENTS + 2) * 656,
+    ALIGN_SCRATCH = 80000,
+    OSD_SCRATCH = 6 * OSD_PATTERNS,
+};
+
+/* Where a transmission lies. Frequencies are in tone spacings from 0 Hz; at x from -1 (first
+ * symbol) to 1 (last) the centre of the four tones is at freq + drift * x / 2 + bend * x * x. */
+typedef struct {
+    double start; /* in baseband samples */
+    double freq, drift, bend;
+    double clock; /* relative error of the symbol length */
+    double score; /* how far the fit stands out of noise, in standard deviations */
+} Fit;
+
+/* One symbol as the demodulator sees it: the two tones that its sync bit allows. */
+typedef struct {
+    float tone[2][2]; /* complex correlator outputs for data 0 and data 1 */
+    float noise[2];   /* their noise variances */
+    float amplitude;  /* rms signal amplitude around this symbol */
+    float plain_llr;  /* soft bit from the tones' magnitudes alone */
+} Observation;
+
+typedef struct {
+    const char *name;
+    void (*fold_filter)(const float *x, long n_x, const float *taps, int n_taps, long first,
+                        int stride, const float *fold, float *out, long n_out);
+    void (*cut_frames)(const float *x, const float *weights, long n_x, const float *window,
+                       int n_window, long first, int hop, float *frames, int n_frames);
+    void (*bin_power)(const float *spectrum, float *out, long n);
+    void (*correlate)(const float *x, long n_x, long start, double freq, double drift, float *out);
+    void (*search)(const float *power, int n_frames, const float *scale, const uint8_t *sync,
+                   int first_start, int n_starts, int first_bin, int n_bins, const int32_t *tracks,
+                   const float *penalties, int n_tracks, float *best, float *scratch);
+    float (*match)(const float *excess, int n_frames, const int32_t *offsets, int first_start,
+                   int n_starts, int first_bin, int n_bins, int *start, int *bin);
+    int (*align)(const float *x, const float *weights, long n_x, const uint8_t *tones, int known,
+                 int reach, float min_score, Fit *fit, Fit *steps, float *cells, float *scratch);
+    void (*observe)(const float *cells, const uint8_t *sync, Observation *out);
+    void (*track)(const Observation *symbols, const float *models, float *llrs, float *gains,
+                  float *log_likelihoods, float *backward, float *forward);
+    void (*score_words)(const Observation *symbols, const float *models, int model,
+                        const float *backward, const uint64_t *words, int n_words, float *out);
+    int (*osd)(const float *llrs, const uint64_t *generator, const float *tag_costs,
+               long n_patterns, uint64_t *words, int n_words, uint64_t *scratch);
+    void (*modulate)(const double *edges, const double *freqs, const double *phases, int n_symbols,
+                     float *out, long n_out);
+    void (*despread)(const float *x, const float *weights, long n_x, const float *waveform,
+                     const double *edges, int n_symbols, float *gains, float *coverage);
+    void (*subtract)(float *x, long n_x, const float *waveform, const double *edges, int n_symbols,
+                     const float *gains);
+} Kernels;
+
+/* Each returns NULL if this build or this processor lacks the path. */
+const Kernels *wspr_portable_kernels(void);
+const Kernels *wspr_simd128_kernels(void);
+const Kernels *wspr_avx2_kernels(void);
+
+#endif

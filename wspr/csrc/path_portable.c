@@ -1,0 +1,8 @@
+/* One lane and no intrinsics: runs on any processor. */
+#include "kernels.h"
+
+#define LANES 1
+#define PATH_NAME "portable"
+#include "all_kernels.h"
+
+const Kernels *wspr_portable_kernels(void) { return &KERNELS; }

@@ -1,0 +1,58 @@
+"""From a payload to the 162 tones: convolutional code, interleaver and sync vector."""
+
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wspr import _encode
+from wspr.protocol.constants import INTERLEAVE, N_SYMBOLS, PAYLOAD_BITS, SYNC
+from wspr.protocol.message import pack
+
+_Scalar = TypeVar("_Scalar", bound=np.generic)
+
+
+def convolve(payload: int) -> NDArray[np.uint8]:
+    """The 162 code bits of a payload and its zero tail, before interleaving.
+
+    >>> convolve(0x3DC308E2C3465)[:8].tolist()
+    [1, 1, 1, 0, 1, 1, 1, 1]
+    """
+    if not 0 <= payload < 1 << PAYLOAD_BITS:
+        raise ValueError(f"payload must fit in {PAYLOAD_BITS} bits, got {payload}")
+    bits = np.empty(N_SYMBOLS, np.uint8)
+    _encode.encode_bits(payload, PAYLOAD_BITS, bits)
+    return bits
+
+
+def interleave(values: NDArray[_Scalar]) -> NDArray[_Scalar]:
+    """Reorder 162 values from the code's order to the order on the air."""
+    result = np.empty_like(_one_per_symbol(values))
+    result[INTERLEAVE] = values
+    return result
+
+
+def deinterleave(values: NDArray[_Scalar]) -> NDArray[_Scalar]:
+    """Reorder 162 values from the order on the air to the code's order."""
+    return _one_per_symbol(values)[INTERLEAVE]
+
+
+def payload_tones(payload: int) -> NDArray[np.uint8]:
+    """The 162 channel symbols, 0 to 3, that carry a payload."""
+    return SYNC + 2 * interleave(convolve(payload))
+
+
+def encode(message: str) -> NDArray[np.uint8]:
+    """The 162 channel symbols, 0 to 3, of a message. Raises `MessageError` if it cannot be sent.
+
+    >>> encode("K1ABC FN42 37")[:10].tolist()
+    [3, 3, 0, 0, 2, 0, 0, 0, 1, 0]
+    """
+    return payload_tones(pack(message))
+
+
+def _one_per_symbol(values: NDArray[_Scalar]) -> NDArray[_Scalar]:
+    values = np.asarray(values)
+    if values.shape != (N_SYMBOLS,):
+        raise ValueError(f"values must have shape ({N_SYMBOLS},), got {values.shape}")
+    return values
