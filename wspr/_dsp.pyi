@@ -1,0 +1,96 @@
+import numpy as np
+from numpy.typing import NDArray
+
+_Floats = NDArray[np.float32]
+_Doubles = NDArray[np.float64]
+_Complex = NDArray[np.complex64]
+_Bytes = NDArray[np.uint8]
+_Words = NDArray[np.uint64]
+
+PATH: str
+PATHS: tuple[str, ...]
+SEGMENTS: int
+LEVELS: int
+MODELS: int
+REACH_LIMIT: int
+MESSAGE_ROWS: int
+GAINS_PER_SYMBOL: int
+SEARCH_HOP: int
+SCRATCH_FLOATS: int
+OSD_SCRATCH_WORDS: int
+
+def fold_filter(
+    x: _Floats, taps: _Floats, first: int, stride: int, fold: _Complex, out: _Complex
+) -> None: ...
+def cut_frames(
+    x: _Complex, weights: _Floats, window: _Floats, first: int, hop: int, frames: _Complex
+) -> None: ...
+def bin_power(spectra: _Complex, out: _Floats) -> None: ...
+def correlate(x: _Complex, start: int, freq: float, drift: float, out: _Floats) -> None: ...
+def search(
+    power: _Floats,
+    scale: _Floats,
+    sync: _Bytes,
+    first_start: int,
+    n_starts: int,
+    first_bin: int,
+    tracks: NDArray[np.int32],
+    penalties: _Floats,
+    best: _Floats,
+    scratch: _Floats,
+) -> None: ...
+def match(
+    excess: _Floats,
+    offsets: NDArray[np.int32],
+    first_start: int,
+    n_starts: int,
+    first_bin: int,
+    n_bins: int,
+) -> tuple[float, int, int]: ...
+def align(
+    x: _Complex,
+    weights: _Floats,
+    tones: _Bytes,
+    known: bool,
+    start: float,
+    freq: float,
+    drift: float,
+    bend: float,
+    reach: int,
+    min_score: float,
+    steps: _Doubles,
+    cells: _Complex,
+    scratch: _Floats,
+) -> tuple[int, tuple[float, float, float, float, float, float]]: ...
+def track(
+    cells: _Complex,
+    sync: _Bytes,
+    models: _Floats,
+    symbols: _Floats,
+    llrs: _Floats,
+    gains: _Complex,
+    log_likelihoods: _Floats,
+    backward: _Floats,
+    scratch: _Floats,
+) -> None: ...
+def score_words(
+    symbols: _Floats, models: _Floats, model: int, backward: _Floats, words: _Words, out: _Floats
+) -> None: ...
+def osd(
+    llrs: _Floats,
+    generator: _Words,
+    tag_costs: _Floats,
+    n_patterns: int,
+    words: _Words,
+    scratch: _Words,
+) -> int: ...
+def modulate(edges: _Doubles, freqs: _Doubles, phases: _Doubles, out: _Complex) -> None: ...
+def despread(
+    x: _Complex,
+    weights: _Floats,
+    waveform: _Complex,
+    edges: _Doubles,
+    gains: _Complex,
+    coverage: _Floats,
+) -> None: ...
+def subtract(x: _Complex, waveform: _Complex, edges: _Doubles, gains: _Complex) -> None: ...

@@ -1,0 +1,65 @@
+"""The records that pass between the stages."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from wspr.protocol.constants import BASEBAND_RATE_HZ, NOMINAL_START_S, SLOT_SAMPLES
+
+Floats = NDArray[np.float32]
+Doubles = NDArray[np.float64]
+Complex = NDArray[np.complex64]
+Bytes = NDArray[np.uint8]
+
+
+class Band(NamedTuple):
+    """A slot at baseband: 375 complex samples a second, with 1500 Hz of audio at 0 Hz."""
+
+    samples: Complex
+    weights: Floats  # how far to trust each sample, 0 to 1: padding and static get less
+
+
+class Candidate(NamedTuple):
+    """A place in the band that may hold a transmission.
+
+    With x running from -1 at the first symbol to 1 at the last, the middle of the four tones is at
+    `freq_hz + drift_hz * x / 2 + bend_hz * x**2`.
+
+    >>> Candidate(freq_hz=20.0, dt_s=0.2).start_samples
+    450.0
+    """
+
+    freq_hz: float  # from the middle of the band
+    dt_s: float = 0.0  # the start, less the nominal 1 s after the band's first sample
+    drift_hz: float = 0.0
+    bend_hz: float = 0.0
+    clock_error: float = 0.0  # relative error of the symbol length
+    score: float = 0.0  # higher is better, on the scale of the stage that made it
+
+    @property
+    def start_samples(self) -> float:
+        """Where in the band the first symbol begins."""
+        return (self.dt_s + NOMINAL_START_S) * BASEBAND_RATE_HZ
+
+
+def start_to_dt_s(start_samples: float) -> float:
+    """The inverse of `Candidate.start_samples`."""
+    return start_samples / BASEBAND_RATE_HZ - NOMINAL_START_S
+
+
+def make_band(baseband: ArrayLike) -> Band:
+    """Copy complex samples at 375 Hz into a band, padded with zeros to at least 46080.
+
+    >>> band = make_band(np.ones(45000, complex))
+    >>> len(band.samples), int(band.weights.sum())
+    (46080, 45000)
+    """
+    given = np.asarray(baseband)
+    if given.ndim != 1 or given.dtype.kind != "c":
+        raise ValueError(f"baseband must be a row of complex numbers, got {given.dtype}{given.shape}")
+    samples = np.zeros(max(SLOT_SAMPLES, -(-len(given) // 256) * 256), np.complex64)
+    samples[: len(given)] = given
+    if not np.isfinite(samples.view(np.float32)).all():
+        raise ValueError("baseband holds a value that is not finite")
+    return Band(samples, (samples != 0).astype(np.float32))

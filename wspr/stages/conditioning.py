@@ -1,0 +1,123 @@
+"""Conditioning: audio or IQ at any rate becomes complex baseband at 375 Hz."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from wspr import _dsp
+from wspr.protocol.constants import AUDIO_RATE_HZ, BASEBAND_RATE_HZ, CENTRE_HZ
+from wspr.stages.band import Band, Complex, Floats, make_band
+
+Samples = NDArray[Any]
+_Step = Callable[[Samples, bool], Samples]
+
+_MIDDLE_RATE_HZ = 2 * BASEBAND_RATE_HZ
+_BLOCK_SAMPLES = 1 << 17  # small enough to stay in the cache
+
+
+def condition(samples: ArrayLike, rate: float = AUDIO_RATE_HZ) -> Band:
+    """One slot of real audio, or of complex samples centred on 1500 Hz, as a padded band.
+
+    A real tone of amplitude A comes out with magnitude A / 2.
+
+    >>> tone = np.cos(2 * np.pi * 1520 / 12000 * np.arange(1_440_000))
+    >>> round(float(abs(condition(tone).samples[20_000])), 2)
+    0.5
+    """
+    given = np.asarray(samples)
+    is_complex = given.dtype.kind == "c"
+    converter = Downconverter(rate, 0.0 if is_complex else CENTRE_HZ, is_complex=is_complex)
+    return make_band(np.concatenate([converter.feed(given), converter.finish()]))
+
+
+class Downconverter:
+    """Moves `centre_hz` to 0 Hz and the rate to 375 Hz, block by block and without delay.
+
+    The result is flat to ±175 Hz and does not depend on where the blocks were cut.
+    """
+
+    def __init__(self, rate: float, centre_hz: float, *, is_complex: bool) -> None:
+        if not 0 < rate < np.inf:
+            raise ValueError(f"rate must be positive, got {rate}")
+        self._dtype = np.complex64 if is_complex else np.float32
+        self._steps: list[_Step] = []
+        if not is_complex and centre_hz == CENTRE_HZ:
+            if rate != AUDIO_RATE_HZ:
+                self._steps.append(_Resampler(rate, AUDIO_RATE_HZ, is_complex=False))
+            # 1500 Hz is an eighth of the rate, so the filter can do the mixing as it goes.
+            oscillator = np.exp(-2j * np.pi * np.arange(8) / 8)
+            self._steps.append(_Decimator(_low_pass(80, 16, 7.8), 16, oscillator, 1))
+        else:
+            if centre_hz or not is_complex:
+                self._steps.append(_Mixer(-centre_hz / rate))
+            if rate == BASEBAND_RATE_HZ:
+                return
+            self._steps.append(_Resampler(rate, _MIDDLE_RATE_HZ, is_complex=True))
+        self._steps.append(_Decimator(_low_pass(64, 2, 6.0), 2, np.tile([1, 1j], 4), 2))
+
+    def feed(self, samples: Samples) -> Complex:
+        """The baseband that these further samples complete."""
+        starts = range(0, max(len(samples), 1), _BLOCK_SAMPLES)
+        return np.concatenate([self._run(samples[i : i + _BLOCK_SAMPLES], False) for i in starts])
+
+    def finish(self) -> Complex:
+        """The baseband still inside the filters, once the input has ended."""
+        return self._run(np.zeros(0, self._dtype), True)
+
+    def _run(self, block: Samples, last: bool) -> Complex:
+        block = np.ascontiguousarray(block, self._dtype)
+        for step in self._steps:
+            block = step(block, last)
+        return block
+
+
+def _low_pass(n_each_side: int, factor: int, kaiser_beta: float) -> Floats:
+    """Taps that cut off at the Nyquist frequency left after decimating by `factor`."""
+    offsets = np.arange(-n_each_side, n_each_side)
+    taps = np.sinc(offsets / factor) * np.i0(kaiser_beta * np.sqrt(1 - (offsets / n_each_side) ** 2))
+    return np.asarray(taps / taps.sum(), np.float32)
+
+
+class _Decimator:
+    def __init__(self, taps: Floats, factor: int, fold: Samples, floats_per_sample: int) -> None:
+        self._taps = np.repeat(taps, floats_per_sample)
+        self._stride = factor * floats_per_sample
+        self._fold = fold.astype(np.complex64)
+        self._kept = np.zeros(len(self._taps) // 2, np.float32)
+
+    def __call__(self, block: Samples, last: bool) -> Complex:
+        padding = np.zeros(len(self._taps) // 2 - 1 if last else 0, np.float32)
+        floats = np.concatenate([self._kept, block.view(np.float32), padding])
+        out = np.empty(max(0, (len(floats) - len(self._taps)) // self._stride + 1), np.complex64)
+        _dsp.fold_filter(floats, self._taps, 0, self._stride, self._fold, out)
+        self._kept = floats[len(out) * self._stride :].copy()
+        return out
+
+
+class _Mixer:
+    def __init__(self, turns_per_sample: float) -> None:
+        self._turns_per_sample, self._turns = turns_per_sample, 0.0
+        turns = turns_per_sample * np.arange(_BLOCK_SAMPLES)
+        self._oscillator = np.exp(2j * np.pi * turns).astype(np.complex64)
+
+    def __call__(self, block: Samples, last: bool) -> Complex:
+        mixed: Complex = block * self._oscillator[: len(block)]
+        mixed *= np.complex64(np.exp(2j * np.pi * self._turns))
+        self._turns = (self._turns + self._turns_per_sample * len(block)) % 1
+        return mixed
+
+
+class _Resampler:
+    def __init__(self, from_hz: float, to_hz: float, *, is_complex: bool) -> None:
+        import soxr
+
+        self._is_complex = is_complex
+        self._stream = soxr.ResampleStream(from_hz, to_hz, 2 if is_complex else 1, "float32")
+
+    def __call__(self, block: Samples, last: bool) -> Samples:
+        if not self._is_complex:
+            return np.asarray(self._stream.resample_chunk(block, last))
+        pairs = self._stream.resample_chunk(block.view(np.float32).reshape(-1, 2), last)
+        return np.ascontiguousarray(pairs).view(np.complex64).reshape(-1)

@@ -1,0 +1,44 @@
+"""Which code word to believe. WSPR has no checksum, so this is all that stops a false spot."""
+
+from math import inf, log2
+from typing import NamedTuple
+
+from wspr.protocol.constants import N_SYMBOLS
+from wspr.protocol.prior import surprise_bits
+from wspr.stages.band import Floats
+from wspr.stages.channel import Words
+
+_LEAST_SURPRISE_BITS = 30.0  # no message is likelier than this, so lower scores need no unpacking
+_RIVAL_BITS = 12.0  # a word this far behind the best is no rival
+
+
+class Verdict(NamedTuple):
+    """The best of some code words, and how good it is."""
+
+    payload: int
+    evidence_bits: float  # noise reaches e bits in fewer than 1 of 2**e attempts
+    margin_bits: float  # how far it is ahead of the next best
+
+
+def weigh(words: Words, scores_bits: Floats) -> Verdict | None:
+    """The word with the most evidence, or None if none is a valid message.
+
+    Evidence is a word's score (`Channel.score_bits`) less its surprise as a message.
+    """
+    best, runner_up, payload = -inf, -inf, 0
+    for score, word in sorted(zip(scores_bits.tolist(), words.tolist(), strict=True), reverse=True):
+        if score - _LEAST_SURPRISE_BITS < max(best - _RIVAL_BITS, runner_up):
+            break
+        evidence = score - surprise_bits(word[3]) - lopsidedness_bits(word)
+        if evidence > best:
+            best, runner_up, payload = evidence, best, word[3]
+        else:
+            runner_up = max(runner_up, evidence)
+    return Verdict(payload, best, min(best - runner_up, _RIVAL_BITS)) if best > -inf else None
+
+
+def lopsidedness_bits(word: list[int]) -> float:
+    """The score that a word could get from a mere carrier, by having far more 0s than 1s or the
+    reverse. It is nothing for all but a few words in a thousand."""
+    ones = (word[0].bit_count() + word[1].bit_count() + word[2].bit_count() + 0.5) / (N_SYMBOLS + 1)
+    return max(0.0, N_SYMBOLS * (1 + ones * log2(ones) + (1 - ones) * log2(1 - ones)) - 5)

@@ -1,0 +1,126 @@
+"""A search for the sync pattern itself, which needs no visible peak in the spectrum."""
+
+from functools import lru_cache
+from math import ceil, floor, log1p
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wspr import _dsp
+from wspr.protocol.constants import SYMBOL_SAMPLES, SYNC
+from wspr.stages.band import Band, Candidate, Floats, start_to_dt_s
+from wspr.stages.stft import BIN_HZ, MIDDLE_BIN, N_BINS
+from wspr.stages.workspace import Workspace
+
+HOP_SAMPLES = _dsp.SEARCH_HOP
+FRAMES_PER_SYMBOL = SYMBOL_SAMPLES // HOP_SAMPLES
+MAX_DRIFT_HZ = 60.0
+_RAMP_SAMPLES = 64  # a symbol-long window with soft edges: strong signals leak less
+_WINDOW = np.convolve(np.ones(SYMBOL_SAMPLES + 1), np.ones(_RAMP_SAMPLES) / _RAMP_SAMPLES)
+_WINDOW_GAIN = float((_WINDOW**2).sum())
+_NOISE_SPAN_BINS = 64  # wider than a cluster of signals, narrower than a receiver's slopes
+_NOISE_RANK = 21  # of those bins; low, because signals only ever add
+_NOISE_BIAS = 0.972  # what that rank reads in pure noise
+_WHITEN_ABOVE = 1.6  # a bin louder than this many times the noise is scaled down to it
+_SCORE_DEVIATION = 27.0  # of the kernel's score in pure noise
+_PENALTY_PER_NAT = 5.0  # kernel score that a marginal signal gains for each nat of likelihood
+
+
+class Waterfall(NamedTuple):
+    """Power against time and frequency, one symbol to a frame and four frames to a symbol."""
+
+    power: Floats  # [frame, bin]; frame f is the symbol that would start at sample 64 f
+    mean: Floats  # of each bin, over the time that was recorded
+    noise: Floats  # the part of that mean which is not signals
+
+    def noise_power(self, freq_hz: float) -> float:
+        """The power that a sample would have if the whole band were as noisy as here."""
+        return float(self.noise[to_bin(freq_hz)]) / _WINDOW_GAIN
+
+    def scale(self) -> Floats:
+        """A factor for each bin that brings noise to 1, and keeps loud bins from dominating."""
+        return 1 / np.maximum(self.noise, self.mean / np.float32(_WHITEN_ABOVE))
+
+
+def to_bin(freq_hz: float) -> int:
+    """The waterfall's bin nearest to a frequency."""
+    return min(max(MIDDLE_BIN + round(freq_hz / BIN_HZ), 0), N_BINS - 1)
+
+
+def to_frames(dt_range_s: tuple[float, float]) -> range:
+    """The frames at which a transmission in this range of start times may begin."""
+    low, high = (Candidate(0, dt_s).start_samples / HOP_SAMPLES for dt_s in dt_range_s)
+    return range(floor(low), ceil(high) + 1)
+
+
+def waterfall(band: Band, *, work: Workspace | None = None) -> Waterfall:
+    """The band's waterfall and its noise level. `power` lasts until `work` is next used for one."""
+    work = work or Workspace()
+    frames = work.frames(len(band.samples) // HOP_SAMPLES)
+    power = work.stft.power(band, _WINDOW, -_RAMP_SAMPLES // 2, HOP_SAMPLES, frames)
+    coverage = float(band.weights.sum()) / len(band.weights)
+    mean = power[::2].sum(axis=0) / np.float32(len(power) / 2 * coverage + 1e-9)
+    mean += np.float32(1e-9 * float(mean.max()) + 1e-20)
+    centres = np.arange(0, N_BINS + 1, 8)
+    around = mean.take(centres[:, None] + np.arange(_NOISE_SPAN_BINS) - _NOISE_SPAN_BINS // 2, mode="wrap")
+    around.sort(axis=1)
+    noise = np.interp(np.arange(N_BINS), centres, around[:, _NOISE_RANK] / _NOISE_BIAS)
+    return Waterfall(power, mean, noise.astype(np.float32))
+
+
+def search(
+    view: Waterfall,
+    *,
+    range_hz: tuple[float, float] = (-110.0, 110.0),
+    dt_range_s: tuple[float, float] = (-5.0, 7.0),
+    max_drift_hz: float = 4.0,
+    max_bend_hz: float = 0.0,
+    min_score: float = 3.5,
+    work: Workspace | None = None,
+) -> list[Candidate]:
+    """Places where the sync pattern stands `min_score` deviations out of the noise, best first."""
+    shapes, tracks, penalties = _tracks(max_drift_hz, max_bend_hz)
+    low, high = to_bin(range_hz[0]), to_bin(range_hz[1])
+    n_bins = min(N_BINS, (high - low + 18) // 16 * 16)
+    first_bin = min(max(low - 1, 0), N_BINS - n_bins)
+    starts = to_frames(dt_range_s)
+    best = np.empty((4, n_bins), np.float32)
+    _dsp.search(
+        view.power, view.scale(), SYNC, starts[0], len(starts), first_bin, tracks, penalties, best,
+        (work or Workspace()).floats,
+    )  # fmt: skip
+    scores = best[0] / _SCORE_DEVIATION
+    middle = scores[1:-1]
+    peaks = 1 + np.flatnonzero((middle > scores[:-2]) & (middle >= scores[2:]) & (middle > min_score))
+    found = []
+    for peak in peaks.tolist():
+        if low <= first_bin + peak <= high:
+            before, score, after = scores[peak - 1 : peak + 2].tolist()
+            between = (after - before) / (2 * (2 * score - before - after))
+            drift_hz, bend_hz = shapes[int(best[2, peak])]
+            freq_hz = (first_bin + peak + between - MIDDLE_BIN) * BIN_HZ - bend_hz / 3
+            dt_s = start_to_dt_s(float(best[1, peak]) * HOP_SAMPLES)
+            found.append(Candidate(freq_hz, dt_s, drift_hz, bend_hz, score=score))
+    return sorted(found, key=lambda candidate: -candidate.score)
+
+
+@lru_cache(maxsize=8)
+def _tracks(
+    max_drift_hz: float, max_bend_hz: float
+) -> tuple[list[tuple[float, float]], NDArray[np.int32], Floats]:
+    """Each drift and bend to try, its bin offset in each segment, and the price of its rarity."""
+    if not (0 <= max_drift_hz <= MAX_DRIFT_HZ and 0 <= max_bend_hz <= MAX_DRIFT_HZ / 6):
+        raise ValueError(f"cannot search a drift of {max_drift_hz} Hz and bend of {max_bend_hz} Hz")
+    drift_step_hz = 1.5 * BIN_HZ
+    n_drifts, n_bends = round(max_drift_hz / drift_step_hz), round(max_bend_hz / BIN_HZ)
+    shapes = [
+        (drift * drift_step_hz, bend * BIN_HZ)
+        for drift in range(-n_drifts, n_drifts + 1)
+        for bend in range(-n_bends, n_bends + 1)
+    ]
+    x = (2 * np.arange(_dsp.SEGMENTS) + 1) / _dsp.SEGMENTS - 1
+    offsets_hz = np.array(shapes) @ np.array([x / 2, x * x - 1 / 3])
+    nats = [0.7 * log1p((drift / 0.5) ** 2) + 0.7 * log1p((bend / 0.2) ** 2) for drift, bend in shapes]
+    tracks = np.rint(offsets_hz / BIN_HZ).astype(np.int32)
+    return shapes, tracks, np.array(nats, np.float32) * np.float32(_PENALTY_PER_NAT)

@@ -1,0 +1,77 @@
+"""Soft symbols, and the metrics that sequential decoders make of them."""
+
+from math import erfc, sqrt
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wspr.protocol.constants import N_SYMBOLS, SYNC
+from wspr.stages.band import Bytes, Doubles, Floats
+
+Metrics = NDArray[np.int32]
+
+METRIC_SCALE = 10
+METRIC_BIAS = 0.45  # a little under the code's rate, so that the right path's metric rises
+_IMPOSSIBLE_BITS = -33.0
+# Soft symbols of weak FSK look like this much signal in this much noise. Found by measurement:
+# the textbook's amplitude of 100 trusts them too much.
+FSK_AMPLITUDE = 40.0
+FSK_NOISE = 0.9
+
+
+def soft_symbols(magnitudes: Floats, *, scale: float = 50.0) -> Bytes:
+    """One byte for each symbol, in the order on the air: above 128 leans to 1, below to 0."""
+    symbols = np.arange(N_SYMBOLS)
+    values = magnitudes[symbols, SYNC + 2] - magnitudes[symbols, SYNC]
+    scaled = np.rint(values * (scale / (float(values.std()) + 1e-30)))
+    return np.asarray(np.clip(scaled, -128, 127) + 128, np.uint8)
+
+
+def byte_probabilities(amplitude: float = 100.0, noise: float = 0.5) -> Doubles:
+    """P[bit, byte] for a byte that is 128 ± amplitude, plus Gaussian noise of noise * amplitude.
+
+    >>> byte_probabilities().sum(axis=1).round(9).tolist()
+    [1.0, 1.0]
+    """
+    if not (amplitude > 0 and noise > 0):
+        raise ValueError(f"amplitude and noise must be positive, got {amplitude} and {noise}")
+    edges = [-np.inf, *(np.arange(255) - 127.5), np.inf]
+
+    def area(low: float, high: float) -> float:
+        # 1 - erf keeps its precision in the upper tail, so the lower one is mirrored onto it.
+        low, high = (low, high) if high > -low else (-high, -low)
+        return (erfc(low / sqrt(2)) - erfc(high / sqrt(2))) / 2
+
+    scaled = [[(edge / amplitude - mean) / noise for edge in edges] for mean in (-1, 1)]
+    return np.array([[area(row[b], row[b + 1]) for b in range(256)] for row in scaled])
+
+
+def metric_table(
+    amplitude: float = 100.0, noise: float = 0.5, *, bias: float = METRIC_BIAS
+) -> Metrics:
+    """The Fano metric [bit, byte], in tenths of a bit.
+
+    >>> metric_table()[:, 218].tolist()
+    [-98, 5]
+    """
+    chances = byte_probabilities(amplitude, noise)
+    either = chances.sum(axis=0)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        bits = np.where(chances > 0, np.log2(2 * chances / either) - bias, _IMPOSSIBLE_BITS)
+    return np.asarray(np.rint(METRIC_SCALE * np.where(either > 0, bits, -bias)), np.int32)
+
+
+def branch_metrics(soft: Bytes, table: Metrics) -> Metrics:
+    """For each node, the metrics of the pairs 00, 01, 10 and 11, from deinterleaved bytes."""
+    return _pair_up(table[:, soft].T)
+
+
+def llr_branch_metrics(llrs: Floats, *, bias: float = METRIC_BIAS) -> Metrics:
+    """The same from deinterleaved log likelihood ratios, whose true metric needs no table."""
+    against = np.clip(llrs, -8, 8)[:, None] * np.array([1, -1], np.float32)
+    bits = 1 - bias - np.log2(1 + np.exp(against))
+    return _pair_up(np.rint(METRIC_SCALE * bits).astype(np.int32))
+
+
+def _pair_up(per_bit: Metrics) -> Metrics:
+    return np.ascontiguousarray((per_bit[0::2, :, None] + per_bit[1::2, None, :]).reshape(-1, 4))
