@@ -12,7 +12,7 @@ PATHS: tuple[str, ...]
 SEGMENTS: int
 LEVELS: int
 MODELS: int
-REACH_LIMIT: int
+NARROWED_FLOATS: int
 MESSAGE_ROWS: int
 GAINS_PER_SYMBOL: int
 SEARCH_HOP: int
@@ -59,9 +59,18 @@ def align(
     reach: int,
     min_score: float,
     steps: _Doubles,
-    cells: _Complex,
+    narrowed: _Floats,
     scratch: _Floats,
-) -> tuple[int, tuple[float, float, float, float, float, float]]: ...
+) -> tuple[int, float, tuple[float, float, float, float, float, float]]: ...
+def read_cells(
+    narrowed: _Floats,
+    start: float,
+    freq: float,
+    drift: float,
+    bend: float,
+    clock: float,
+    cells: _Complex,
+) -> None: ...
 def track(
     cells: _Complex,
     sync: _Bytes,
@@ -74,7 +83,13 @@ def track(
     scratch: _Floats,
 ) -> None: ...
 def score_words(
-    symbols: _Floats, models: _Floats, model: int, backward: _Floats, words: _Words, out: _Floats
+    symbols: _Floats,
+    models: _Floats,
+    model: int,
+    backward: _Floats,
+    words: _Words,
+    counted: _Words,
+    out: _Floats,
 ) -> None: ...
 def osd(
     llrs: _Floats,

@@ -14,6 +14,7 @@ cdef extern from "kernels.h" nogil:
         MAX_LANES, N_SYMBOLS, N_TONES, SYMBOL_SAMPLES, PAYLOAD_BITS, N_BINS, N_SEGMENTS
         MAX_TRACK_BINS, MAX_SEARCH_FRAMES, MAX_REACH, N_LEVELS, N_MODELS, MESSAGE_FLOATS
         BLOCKS_PER_SYMBOL, MAX_LIST, SEARCH_SCRATCH, ALIGN_SCRATCH, OSD_SCRATCH, FRAMES_PER_SYMBOL
+        N_SHAPES, MODEL_FLOATS, PLANE
 
     ctypedef struct Fit:
         double start, freq, drift, bend, clock, score
@@ -34,12 +35,13 @@ cdef extern from "kernels.h" nogil:
         float (*match)(const float *, int, const int32_t *, int, int, int, int, int *,
                        int *) noexcept nogil
         int (*align)(const float *, const float *, long, const uint8_t *, int, int, float, Fit *,
-                     Fit *, float *, float *) noexcept nogil
+                     Fit *, float *, float *, float *) noexcept nogil
+        void (*read_cells)(const float *, const Fit *, float *) noexcept nogil
         void (*observe)(const float *, const uint8_t *, Observation *) noexcept nogil
         void (*track)(const Observation *, const float *, float *, float *, float *, float *,
                       float *) noexcept nogil
         void (*score_words)(const Observation *, const float *, int, const float *,
-                            const uint64_t *, int, float *) noexcept nogil
+                            const uint64_t *, int, const uint64_t *, float *) noexcept nogil
         int (*osd)(const float *, const uint64_t *, const float *, long, uint64_t *, int,
                    uint64_t *) noexcept nogil
         void (*modulate)(const double *, const double *, const double *, int, float *,
@@ -57,7 +59,7 @@ ctypedef float complex cfloat
 
 cdef enum:
     FAR = 10_000_000  # no sample or frame index is this large, so sums of them cannot overflow
-    OBSERVATION_FLOATS = 8
+    OBSERVATION_FLOATS = 14
     FIT_DOUBLES = 6
     WAVEFORM_SLACK = 128  # samples that the loops may touch past a waveform's end
 
@@ -78,7 +80,7 @@ def _choose_path(wanted):
 PATH, PATHS = _choose_path(os.environ.get("WSPR_SIMD"))
 del _choose_path
 
-SEGMENTS, LEVELS, MODELS, REACH_LIMIT = N_SEGMENTS, N_LEVELS, N_MODELS, MAX_REACH
+SEGMENTS, LEVELS, MODELS, NARROWED_FLOATS = N_SEGMENTS, N_LEVELS, N_MODELS, PLANE
 MESSAGE_ROWS, GAINS_PER_SYMBOL, SEARCH_HOP = (
     MESSAGE_FLOATS, BLOCKS_PER_SYMBOL, SYMBOL_SAMPLES // FRAMES_PER_SYMBOL)
 SCRATCH_FLOATS, OSD_SCRATCH_WORDS = max(<int>SEARCH_SCRATCH, <int>ALIGN_SCRATCH), OSD_SCRATCH
@@ -179,7 +181,7 @@ def search(const float[:, ::1] power not None, const float[::1] scale not None,
     check_tones(sync, 1)
     within("first_start", first_start, -FAR, FAR)
     within("n_starts", n_starts, 1, FAR)
-    size("the number of rows of best", best.shape[0], 4)
+    size("the number of rows of best", best.shape[0], 3)
     multiple("the number of bins", best.shape[1], 2 * MAX_LANES)
     within("first_bin", first_bin, 0, N_BINS - best.shape[1])
     within("the number of tracks", penalties.shape[0], 1, 100_000)
@@ -216,7 +218,8 @@ def match(const float[:, ::1] excess not None, const int32_t[::1] offsets not No
 def align(const cfloat[::1] x not None, const float[::1] weights not None,
           const uint8_t[::1] tones not None, bint known, double start, double freq, double drift,
           double bend, int reach, float min_score, double[:, ::1] steps not None,
-          cfloat[:, ::1] cells not None, float[::1] scratch not None):
+          float[:, ::1] narrowed not None, float[::1] scratch not None):
+    cdef float first_symbol = 0
     cdef Fit fit = Fit(start, freq, drift, bend, 0, 0)
     cdef int level
     size("the number of weights", weights.shape[0], x.shape[0])
@@ -225,13 +228,24 @@ def align(const cfloat[::1] x not None, const float[::1] weights not None,
     within("the frequency", fabs(freq) + fabs(drift) + fabs(bend), 0, 1000)
     within("reach", reach, 0, MAX_REACH)
     table("steps", steps.shape, N_LEVELS + 1, FIT_DOUBLES)
-    table("cells", cells.shape, N_SYMBOLS, N_TONES)
+    table("narrowed", narrowed.shape, 2, PLANE)
     within("the length of scratch", scratch.shape[0], ALIGN_SCRATCH, FAR)
     with nogil:
         level = kernels.align(<const float *>&x[0], &weights[0], x.shape[0], &tones[0], known,
-                              reach, min_score, &fit, <Fit *>&steps[0, 0], <float *>&cells[0, 0],
-                              &scratch[0])
-    return level, (fit.start, fit.freq, fit.drift, fit.bend, fit.clock, fit.score)
+                              reach, min_score, &fit, <Fit *>&steps[0, 0], &narrowed[0, 0],
+                              &first_symbol, &scratch[0])
+    return level, first_symbol, (fit.start, fit.freq, fit.drift, fit.bend, fit.clock, fit.score)
+
+
+def read_cells(const float[:, ::1] narrowed not None, double start, double freq, double drift,
+               double bend, double clock, cfloat[:, ::1] cells not None):
+    cdef Fit change = Fit(start, freq, drift, bend, clock, 0)
+    table("narrowed", narrowed.shape, 2, PLANE)
+    within("start", start, -PLANE, PLANE)
+    within("clock", clock, -.5, .5)
+    table("cells", cells.shape, N_SYMBOLS, N_SHAPES * N_TONES)
+    with nogil:
+        kernels.read_cells(&narrowed[0, 0], &change, <float *>&cells[0, 0])
 
 
 def track(const cfloat[:, ::1] cells not None, const uint8_t[::1] sync not None,
@@ -239,9 +253,9 @@ def track(const cfloat[:, ::1] cells not None, const uint8_t[::1] sync not None,
           float[:, ::1] llrs not None, cfloat[:, ::1] gains not None,
           float[::1] log_likelihoods not None, float[:, ::1] backward not None,
           float[::1] scratch not None):
-    table("cells", cells.shape, N_SYMBOLS, N_TONES)
+    table("cells", cells.shape, N_SYMBOLS, N_SHAPES * N_TONES)
     check_tones(sync, 1)
-    table("models", models.shape, 7, N_MODELS)
+    table("models", models.shape, MODEL_FLOATS, N_MODELS)
     table("symbols", symbols.shape, N_SYMBOLS, OBSERVATION_FLOATS)
     table("llrs", llrs.shape, N_SYMBOLS, N_MODELS)
     table("gains", gains.shape, N_SYMBOLS, N_MODELS)
@@ -256,16 +270,19 @@ def track(const cfloat[:, ::1] cells not None, const uint8_t[::1] sync not None,
 
 def score_words(const float[:, ::1] symbols not None, const float[:, ::1] models not None,
                 int model, const float[:, ::1] backward not None,
-                const uint64_t[:, ::1] words not None, float[::1] out not None):
+                const uint64_t[:, ::1] words not None, const uint64_t[::1] counted not None,
+                float[::1] out not None):
     table("symbols", symbols.shape, N_SYMBOLS, OBSERVATION_FLOATS)
-    table("models", models.shape, 7, N_MODELS)
+    table("models", models.shape, MODEL_FLOATS, N_MODELS)
     within("model", model, 0, N_MODELS - 1)
     table("backward", backward.shape, N_SYMBOLS * MESSAGE_FLOATS, N_MODELS)
     within("the number of words", out.shape[0], 0, FAR)
     table("words", words.shape, out.shape[0], 4)
+    size("the length of counted", counted.shape[0], 4)
     with nogil:
         kernels.score_words(<const Observation *>&symbols[0, 0], &models[0, 0], model,
-                            &backward[0, 0], &words[0, 0], <int>words.shape[0], &out[0])
+                            &backward[0, 0], &words[0, 0], <int>words.shape[0], &counted[0],
+                            &out[0])
 
 
 def osd(const float[::1] llrs not None, const uint64_t[:, ::1] generator not None,

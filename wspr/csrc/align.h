@@ -18,12 +18,13 @@ typedef struct {
     float memory;
     float step;  /* of the frequency map, in tone spacings: a third of the pilots' bandwidth */
     int n_drifts, n_bends; /* tried either side of the present ones */
+    float timing_weight;   /* of coherence against energy: short memories mostly add noise there */
 } Level;
 
 /* From no phase coherence at all to a carrier that is steady for the whole transmission. */
 static const Level LEVELS[N_LEVELS] = {
-    {0, .05f, 8, 3}, {.6f, .025f, 10, 5}, {.85f, .008f, 10, 5}, {.95f, .0028f, 8, 4},
-    {.995f, .0008f, 0, 0},
+    {0, .05f, 8, 3, 0}, {.6f, .025f, 10, 5, .7f}, {.85f, .008f, 10, 5, 1}, {.95f, .0028f, 8, 4, 2},
+    {.995f, .0008f, 0, 0, 2},
 };
 
 /* Most transmitters hardly drift, and have good clocks. Widths of those priors: */
@@ -33,6 +34,8 @@ static const Level LEVELS[N_LEVELS] = {
 #define MAX_SLIP 12      /* a clock that is 0.9 % off */
 /* A cell counts as at most this many times its tone's mean power, which blunts interference. */
 #define CELL_LIMIT 10.0f
+/* Timing is sharpest where the data change, so it leans on the stronger of the allowed tones. */
+#define DECIDED_WEIGHT 1.5f
 
 typedef struct {
     float *z, *bank;
@@ -42,7 +45,8 @@ typedef struct {
     int known, n;
 } Strip;
 
-static void make_pilots(Strip *strip) {
+/* With `decided` above 0 the stronger of two allowed tones counts for more, as if it were known. */
+static void make_pilots(Strip *strip, float decided) {
     int n = strip->n - NARROW;
     correlator_bank(strip->z, strip->n, strip->bank);
     for (int k = 0; k < N_TONES; k++) {
@@ -64,8 +68,11 @@ static void make_pilots(Strip *strip) {
         for (int k = 0; k < (strip->known ? N_TONES : 2); k++) {
             vc pilot = cells[k];
             vf energy = powers[k];
-            if (!strip->known)
-                pilot = cscale(cadd(pilot, cells[k + 2]), splat(.70710678f)), energy += powers[k + 2];
+            if (!strip->known) {
+                vf lead = powers[k] - powers[k + 2];
+                pilot = cscale(cadd(pilot, cells[k + 2]), splat(.70710678f));
+                energy += powers[k + 2] + decided * vmax(lead, -lead);
+            }
             store_planar(strip->pilots + 2 * k * PLANE + m, PLANE, pilot);
             store(strip->energies + k * PLANE + m, energy);
         }
@@ -305,7 +312,7 @@ static Track refine_timing(const Strip *strip, int start, const Level *level, fl
             for (int j = 0; j < SEGMENT_SYMBOLS; j++, i++) {
                 int k = strip->tones[i], at = start + m + i * NARROW;
                 vc pilot = load_planar(strip->pilots + 2 * k * PLANE + at, PLANE);
-                sum += load(strip->energies + k * PLANE + at) + 2 * cdot(pilot, earlier);
+                sum += load(strip->energies + k * PLANE + at) + level->timing_weight * cdot(pilot, earlier);
                 earlier = cscale(cadd(earlier, pilot), splat(level->memory));
             }
             store(map + s * MAP_WIDTH + MAP_WIDTH / 2 + m, sum);
@@ -318,11 +325,12 @@ static Track refine_timing(const Strip *strip, int start, const Level *level, fl
     return best_track(map, &slips, &none);
 }
 
-/* Refine `fit`, moving its start by up to `reach` sixteenths of a symbol, and write the complex
- * correlator outputs cells[symbol][tone]. steps[0] is the fit after the scan of starts and
- * steps[1 + l] after level l. Returns the best level, or -1 if the scan is below `min_score`. */
+/* Refine `fit`, moving its start by up to `reach` sixteenths of a symbol, and write the narrowed
+ * signal `z` and where in it the first symbol begins. steps[0] is the fit after the scan of starts
+ * and steps[1 + l] after level l. Returns the best level, or -1 if the scan is below `min_score`. */
 static int align(const float *x, const float *weights, long n_x, const uint8_t *tones, int known,
-                 int reach, float min_score, Fit *fit, Fit *steps, float *cells, float *scratch) {
+                 int reach, float min_score, Fit *fit, Fit *steps, float *z, float *first_symbol,
+                 float *scratch) {
     int lead = ROUND_UP(reach, MAX_LANES) + NARROW_MARGIN, start;
     Strip strip = {scratch, scratch + 2 * PLANE, scratch + 10 * PLANE, scratch + 18 * PLANE,
                    {0}, tones, known, (N_SYMBOLS + 1) * NARROW + 2 * lead};
@@ -333,7 +341,7 @@ static int align(const float *x, const float *weights, long n_x, const uint8_t *
     narrow(x, weights, n_x, fit, first, strip.n, strip.z);
     for (int m = strip.n; m < strip.n + MAX_LANES; m++) strip.z[m] = strip.z[PLANE + m] = 0;
     derotate(strip.z, PLANE, strip.n, middle, NARROW, &(Fit){.freq = -1.5});
-    make_pilots(&strip);
+    make_pilots(&strip, 0);
     fit->score = scan_starts(&strip, lead - reach, lead + reach, &start);
     fit->start = first + start * DECIMATION - .5;
     /* The frequency curve stays where it was in time, so its middle is now another point of it. */
@@ -349,21 +357,14 @@ static int align(const float *x, const float *weights, long n_x, const uint8_t *
     derotate(strip.z, PLANE, strip.n, middle, NARROW,
              &(Fit){.freq = fit->freq - steps->freq, .drift = fit->drift - steps->drift,
                     .bend = fit->bend - steps->bend});
-    make_pilots(&strip);
+    make_pilots(&strip, DECIDED_WEIGHT);
     Track timing = refine_timing(&strip, start, LEVELS + level, fit->score, map);
     fit->clock = 2. * timing.slope / (N_SYMBOLS * NARROW);
     fit->start += (timing.centre - timing.slope) * DECIMATION;
-    for (int i = 0; i < N_SYMBOLS; i++) {
-        float at = start + timing.centre - timing.slope + i * NARROW * (1 + fit->clock);
-        int m = (int)(at + .5f);
-        float turns[2 * MAX_LANES]; /* carry each tone's phase over the fraction of a sample */
-        for (int k = 0; k < N_TONES; k += LANES)
-            store_complex(turns + 2 * k, phasor((lane_index() + (float)k) * ((at - m) / NARROW)));
-        for (int k = 0; k < N_TONES; k++, cells += 2) {
-            float re = strip.bank[2 * k * PLANE + m], im = strip.bank[(2 * k + 1) * PLANE + m];
-            cells[0] = re * turns[2 * k] - im * turns[2 * k + 1];
-            cells[1] = re * turns[2 * k + 1] + im * turns[2 * k];
-        }
+    *first_symbol = start + timing.centre - timing.slope;
+    for (int part = 0; part < 2 * PLANE; part += PLANE) {
+        memcpy(z + part, strip.z + part, sizeof(float) * strip.n);
+        memset(z + part + strip.n, 0, sizeof(float) * (PLANE - strip.n));
     }
     return level;
 }

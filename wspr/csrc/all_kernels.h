@@ -12,6 +12,6 @@
 #include "subtract.h"
 
 static const Kernels KERNELS = {
-    PATH_NAME, fold_filter, cut_frames, bin_power, correlate, search,   match,    align,
-    observe,   track,       score_words, osd,      modulate,  despread, subtract,
+    PATH_NAME, fold_filter, cut_frames, bin_power, correlate, search, match, align, read_cells,
+    observe, track, score_words, osd, modulate, despread, subtract,
 };

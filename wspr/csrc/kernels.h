@@ -13,6 +13,7 @@ enum {
     MAX_LANES = 8,  /* array lengths are padded to this, so that one layout suits every path */
     N_SYMBOLS = 162,
     N_TONES = 4,
+    N_SHAPES = 2,           /* a tone is correlated with a flat window, and with a rising ramp */
     SYMBOL_SAMPLES = 256,
     PAYLOAD_BITS = 50,
     N_BINS = 512,           /* of a spectrogram frame: two bins to a tone */
@@ -22,8 +23,13 @@ enum {
     MAX_TRACK_BINS = 64,    /* how far a searched track may stray from its centre */
     MAX_SEARCH_FRAMES = 2048,
     MAX_REACH = 160,        /* how far align() may move the start, in sixteenths of a symbol */
+    NARROW = 16,            /* samples a symbol, once a candidate is cut out of the band */
+    NARROW_MARGIN = 32,     /* room past the reach, for clock errors and vectors */
+    /* Floats in one plane of those. Not a multiple of 1024, so that planes share no cache sets. */
+    PLANE = (N_SYMBOLS + 1) * NARROW + 2 * (MAX_REACH + NARROW_MARGIN) + 48,
     N_LEVELS = 5,           /* of coherence, that align() climbs through */
     N_MODELS = MAX_LANES,   /* fading models that track() follows side by side */
+    MODEL_FLOATS = 9,
     MESSAGE_FLOATS = 7,     /* what one direction of the tracker tells the other, per symbol */
     BLOCKS_PER_SYMBOL = 4,  /* samples of the channel gain that subtraction works with */
     MAX_LIST = 256,         /* code words that osd() can return */
@@ -44,10 +50,9 @@ typedef struct {
 
 /* One symbol as the demodulator sees it: the two tones that its sync bit allows. */
 typedef struct {
-    float tone[2][2]; /* complex correlator outputs for data 0 and data 1 */
-    float noise[2];   /* their noise variances */
-    float amplitude;  /* rms signal amplitude around this symbol */
-    float plain_llr;  /* soft bit from the tones' magnitudes alone */
+    struct { float re, im, noise; } cells[2][N_SHAPES]; /* for data 0 and data 1 */
+    float amplitude; /* rms signal amplitude around this symbol */
+    float plain_llr; /* soft bit from the tones' magnitudes alone */
 } Observation;
 
 typedef struct {
@@ -64,12 +69,15 @@ typedef struct {
     float (*match)(const float *excess, int n_frames, const int32_t *offsets, int first_start,
                    int n_starts, int first_bin, int n_bins, int *start, int *bin);
     int (*align)(const float *x, const float *weights, long n_x, const uint8_t *tones, int known,
-                 int reach, float min_score, Fit *fit, Fit *steps, float *cells, float *scratch);
+                 int reach, float min_score, Fit *fit, Fit *steps, float *z, float *first_symbol,
+                 float *scratch);
+    void (*read_cells)(const float *z, const Fit *change, float *cells);
     void (*observe)(const float *cells, const uint8_t *sync, Observation *out);
     void (*track)(const Observation *symbols, const float *models, float *llrs, float *gains,
                   float *log_likelihoods, float *backward, float *forward);
     void (*score_words)(const Observation *symbols, const float *models, int model,
-                        const float *backward, const uint64_t *words, int n_words, float *out);
+                        const float *backward, const uint64_t *words, int n_words,
+                        const uint64_t *counted, float *out);
     int (*osd)(const float *llrs, const uint64_t *generator, const float *tag_costs,
                long n_patterns, uint64_t *words, int n_words, uint64_t *scratch);
     void (*modulate)(const double *edges, const double *freqs, const double *phases, int n_symbols,

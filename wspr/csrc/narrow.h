@@ -1,13 +1,13 @@
 /* One candidate cut out of the band at 16 samples a symbol, and its sliding tone correlators. */
 
 enum {
-    NARROW = 16,                           /* samples a symbol */
     DECIMATION = SYMBOL_SAMPLES / NARROW,
     NARROW_TAPS = 4 * DECIMATION,
-    NARROW_MARGIN = 32,                    /* room past the reach, for clock errors and vectors */
-    /* Floats in one plane. Not a multiple of 1024, so that planes share no cache sets. */
-    PLANE = (N_SYMBOLS + 1) * NARROW + 2 * (MAX_REACH + NARROW_MARGIN) + 48,
 };
+
+/* What makes up for the narrowing filter's droop at the inner and at the outer tones. */
+#define INNER_GAIN 1.006f
+#define OUTER_GAIN 1.06f
 
 /* Turns of phase that a Fit's frequency has gathered, `symbols` after mid-transmission. */
 INLINE double fit_turns(const Fit *fit, double symbols) {
@@ -83,8 +83,7 @@ static void derotate(float *z, long plane, int n, float middle, int per_symbol, 
 static void correlator_bank(const float *z, int n, float *bank) {
     for (int k = 0; k < N_TONES; k++) {
         float *out = bank + 2 * k * PLANE;
-        /* The narrowing filter droops at the outer tones, and z[m] lies half a sample in. */
-        vc correction = cscale(phasor(splat(-.5f * k / NARROW)), splat(k % 3 ? 1.006f : 1.06f));
+        vc correction = phasor(splat(-.5f * k / NARROW)); /* z[m] lies half a sample in */
         vc turns[4];
         for (int pass = 0; pass < 4; pass++) turns[pass] = phasor(splat(-(k << pass) / 16.f));
         for (int m = 0; m < n; m += LANES) {
@@ -96,6 +95,39 @@ static void correlator_bank(const float *z, int n, float *bank) {
             vc a = cmadd(load_planar(out + m, PLANE), load_planar(out + m + 4, PLANE), turns[2]);
             vc b = cmadd(load_planar(out + m + 8, PLANE), load_planar(out + m + 12, PLANE), turns[2]);
             store_planar(out + m, PLANE, cmul(cmadd(a, b, turns[3]), correction));
+        }
+    }
+}
+
+/* cells[symbol][shape][tone] of a narrowed signal, after a small further `change` of the fit. Its
+ * start is an index of z. The frequency changes only the phase from one symbol to the next. */
+static void read_cells(const float *z, const Fit *change, float *cells) {
+    enum { VECTORS = NARROW / LANES };
+    vc turns[N_TONES][VECTORS];
+    vf ramp[VECTORS];
+    for (int v = 0; v < VECTORS; v++) {
+        vf index = lane_index() + (v * LANES + .5f);
+        ramp[v] = (index - NARROW / 2) * .21693f; /* unit mean square */
+        for (int k = 0; k < N_TONES; k++)
+            turns[k][v] = cscale(phasor(index * (-1.f * k / NARROW)), splat(k % 3 ? INNER_GAIN : OUTER_GAIN));
+    }
+    for (int i = 0; i < N_SYMBOLS; i++, cells += 2 * N_SHAPES * N_TONES) {
+        float at = change->start + i * NARROW * (1 + change->clock), late[2 * MAX_LANES];
+        float gathered = fit_turns(change, i + .5 - N_SYMBOLS / 2);
+        int m = MIN(MAX((int)(at + .5f), 0), PLANE - NARROW);
+        for (int k = 0; k < N_TONES; k += LANES) /* each tone's phase over the fraction of a sample */
+            store_complex(late + 2 * k, phasor((lane_index() + (float)k) * ((at - m) / NARROW) - gathered));
+        for (int k = 0; k < N_TONES; k++) {
+            vc sums[N_SHAPES] = {{{0}, {0}}};
+            for (int v = 0; v < VECTORS; v++) {
+                vc mixed = cmul(load_planar(z + m + v * LANES, PLANE), turns[k][v]);
+                sums[0] = cadd(sums[0], mixed), sums[1] = cadd(sums[1], cscale(mixed, ramp[v]));
+            }
+            for (int s = 0; s < N_SHAPES; s++) {
+                float re = sum_lanes(sums[s].re), im = sum_lanes(sums[s].im);
+                cells[2 * (s * N_TONES + k)] = re * late[2 * k] - im * late[2 * k + 1];
+                cells[2 * (s * N_TONES + k) + 1] = re * late[2 * k + 1] + im * late[2 * k];
+            }
         }
     }
 }

@@ -75,15 +75,15 @@ static void observe(const float *cells, const uint8_t *sync, Observation *out) {
     float power[N_TONES][N_SYMBOLS], spare[N_TONES][N_SYMBOLS], noise[N_TONES][N_SYMBOLS];
     float excess[N_SYMBOLS], weights[N_SYMBOLS], envelope[N_SYMBOLS], fading[PILOTS] = {0};
     float total = 1e-30f, signal = 0, weight = 1e-20f, precision = 1e-20f;
-    for (int i = 0; i < N_SYMBOLS * N_TONES * 2; i++) total += cells[i] * cells[i];
+    for (int i = 0; i < N_SYMBOLS; i++)
+        for (int k = 0; k < N_TONES; k++) {
+            const float *cell = cells + 2 * (i * N_SHAPES * N_TONES + k);
+            total += power[k][i] = cell[0] * cell[0] + cell[1] * cell[1];
+        }
     float scale = sqrtf(N_SYMBOLS * N_TONES / total);
     for (int i = 0; i < N_SYMBOLS; i++) {
         float sum = 0;
-        for (int k = 0; k < N_TONES; k++) {
-            float re = scale * cells[8 * i + 2 * k], im = scale * cells[8 * i + 2 * k + 1];
-            sum += power[k][i] = re * re + im * im;
-            if (k % 2 == sync[i]) out[i].tone[k / 2][0] = re, out[i].tone[k / 2][1] = im;
-        }
+        for (int k = 0; k < N_TONES; k++) sum += power[k][i] *= scale * scale;
         weights[i] = sum > 1e-4f; /* the recording may be over, or muted */
         for (int k = 0; k < N_TONES; k++) spare[k][i] = k % 2 != sync[i] ? weights[i] : 0;
     }
@@ -105,9 +105,18 @@ static void observe(const float *cells, const uint8_t *sync, Observation *out) {
         out[i].amplitude = sqrtf(envelope[i]);
         for (int bit = 0; bit < 2; bit++) {
             int k = sync[i] + 2 * bit;
-            float least = MAX(signal / MAX_SYMBOL_SNR, power[k][i] / OUTLIER_RATIO - envelope[i]);
-            out[i].noise[bit] = noises[bit][i] = MAX(noise[k][i], least + 1e-6f);
-            powers[bit][i] = power[k][i];
+            /* A ramp hears the tones either side as well as its own. */
+            float beside = .3f * (noise[k ? k - 1 : 0][i] + noise[MIN(k + 1, 3)][i]);
+            for (int shape = 0; shape < N_SHAPES; shape++) {
+                const float *cell = cells + 2 * ((i * N_SHAPES + shape) * N_TONES + k);
+                float re = scale * cell[0], im = scale * cell[1];
+                float outlier = (re * re + im * im) / OUTLIER_RATIO - envelope[i];
+                float least = MAX(signal / MAX_SYMBOL_SNR, outlier) + 1e-6f;
+                float usual = shape ? beside + .4f * noise[k][i] : noise[k][i];
+                out[i].cells[bit][shape].re = re, out[i].cells[bit][shape].im = im;
+                out[i].cells[bit][shape].noise = MAX(usual, least);
+            }
+            powers[bit][i] = power[k][i], noises[bit][i] = out[i].cells[bit][0].noise;
         }
     }
     for (int i = 0; i < PILOTS; i += LANES)

@@ -42,9 +42,8 @@ static void sum_segments(const float *contrast, int first_row, int n_rows, const
     }
 }
 
-/* Score every start frame, centre bin and track (a bin offset for each segment). `best` has four
- * rows of n_bins, a multiple of 16: each bin's best score, its start, its track, and the part of
- * the score that is energy and not sync. */
+/* Score every start frame, centre bin and track (a bin offset for each segment). `best` has three
+ * rows of n_bins, a multiple of 16: each bin's best score, its start and its track. */
 static void search(const float *power, int n_frames, const float *scale, const uint8_t *sync,
                    int first_start, int n_starts, int first_bin, int n_bins, const int32_t *tracks,
                    const float *penalties, int n_tracks, float *best, float *scratch) {
@@ -95,12 +94,6 @@ static void search(const float *power, int n_frames, const float *scale, const u
                 }
             }
         }
-    }
-    for (int b = 0; b < n_bins; b++) {
-        const int32_t *track = tracks + (int)chosen[b] * N_SEGMENTS;
-        float sum = 0;
-        for (int s = 0; s < N_SEGMENTS; s++) sum += energy[s * width + margin + track[s] + b];
-        best[3 * n_bins + b] = sum;
     }
 }
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from wspr import _dsp
 from wspr.protocol.constants import N_SYMBOLS, SYMBOL_S, SYNC, TONE_SPACING_HZ
-from wspr.stages.band import Band, Bytes, Candidate, Complex, Doubles, start_to_dt_s
+from wspr.stages.band import Band, Bytes, Candidate, Complex, Doubles, Floats, start_to_dt_s
 from wspr.stages.workspace import Workspace
 
 STEP_NAMES = (
@@ -24,8 +24,29 @@ class Alignment(NamedTuple):
     """A refined candidate. Scores are in standard deviations of noise."""
 
     fit: Candidate
-    cells: Complex | None  # correlator outputs [symbol, tone]; None if the score was too low
+    found: bool  # False if the scan of starts scored too little to go on
+    narrowed: Floats  # the signal at 16 samples a symbol, lowest tone at 0 Hz: [real, imaginary]
+    first_symbol: float  # where in those samples the fit starts
     raw_steps: Doubles
+
+    def cells(self, near: Candidate | None = None) -> Complex:
+        """Correlator outputs for the fit, or for one `near` it.
+
+        Each symbol has a row: the four tones through a flat window, then through a rising ramp,
+        which shows how the gain changed within the symbol.
+        """
+        fit, near = self.fit, near or self.fit
+        cells = np.empty((N_SYMBOLS, 8), np.complex64)
+        _dsp.read_cells(
+            self.narrowed,
+            self.first_symbol + (near.dt_s - fit.dt_s) / SYMBOL_S * 16,
+            (near.freq_hz - fit.freq_hz) / TONE_SPACING_HZ,
+            (near.drift_hz - fit.drift_hz) / TONE_SPACING_HZ,
+            (near.bend_hz - fit.bend_hz) / TONE_SPACING_HZ,
+            near.clock_error,
+            cells,
+        )
+        return cells
 
     def steps(self) -> dict[str, Candidate]:
         """The fit after each step that was taken."""
@@ -44,8 +65,8 @@ def align(
 ) -> Alignment:
     """Refine start, frequency, drift, bend and clock, from the sync bits or from known `tones`."""
     steps = np.empty((_dsp.LEVELS + 1, 6))
-    cells = np.empty((N_SYMBOLS, 4), np.complex64)
-    level, fit = _dsp.align(
+    narrowed = np.empty((2, _dsp.NARROWED_FLOATS), np.float32)
+    level, first_symbol, fit = _dsp.align(
         *band,
         SYNC if tones is None else tones,
         tones is not None,
@@ -56,10 +77,10 @@ def align(
         round(16 * reach_s / SYMBOL_S),
         min_score,
         steps,
-        cells,
+        narrowed,
         (work or Workspace()).floats,
     )
-    return Alignment(_to_candidate(fit), cells if level >= 0 else None, steps)
+    return Alignment(_to_candidate(fit), level >= 0, narrowed, first_symbol, steps)
 
 
 def _to_candidate(fit: Sequence[float]) -> Candidate:

@@ -12,6 +12,8 @@ Doubles = NDArray[np.float64]
 Complex = NDArray[np.complex64]
 Bytes = NDArray[np.uint8]
 
+SIGNAL_WIDTH_HZ = 6.0
+
 
 class Band(NamedTuple):
     """A slot at baseband: 375 complex samples a second, with 1500 Hz of audio at 0 Hz."""
@@ -42,6 +44,11 @@ class Candidate(NamedTuple):
         """Where in the band the first symbol begins."""
         return (self.dt_s + NOMINAL_START_S) * BASEBAND_RATE_HZ
 
+    def overlaps(self, other: "Candidate") -> bool:
+        """Whether the two come close enough in frequency to disturb each other."""
+        parting_hz = abs(self.drift_hz - other.drift_hz) / 2
+        return abs(self.freq_hz - other.freq_hz) - parting_hz < SIGNAL_WIDTH_HZ
+
 
 def start_to_dt_s(start_samples: float) -> float:
     """The inverse of `Candidate.start_samples`."""
@@ -57,7 +64,9 @@ def make_band(baseband: ArrayLike) -> Band:
     """
     given = np.asarray(baseband)
     if given.ndim != 1 or given.dtype.kind != "c":
-        raise ValueError(f"baseband must be a row of complex numbers, got {given.dtype}{given.shape}")
+        raise ValueError(
+            f"baseband must be a row of complex numbers, got {given.dtype}{given.shape}"
+        )
     samples = np.zeros(max(SLOT_SAMPLES, -(-len(given) // 256) * 256), np.complex64)
     samples[: len(given)] = given
     if not np.isfinite(samples.view(np.float32)).all():

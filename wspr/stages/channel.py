@@ -7,25 +7,42 @@ from numpy.typing import NDArray
 
 from wspr import _dsp
 from wspr.protocol.constants import N_SYMBOLS, SYMBOL_S, SYNC
-from wspr.stages.band import Complex, Floats
+from wspr.stages.band import Bytes, Complex, Doubles, Floats
 from wspr.stages.workspace import Workspace
 
 Words = NDArray[np.uint64]
 
-# The Doppler spreads that are tracked side by side; the last leaves no phase from symbol to symbol.
-SPREADS_HZ = (0.004, 0.02, 0.05, 0.1, 0.2, 0.35, 0.6, 5.0)
+# The Doppler spreads that are tracked side by side.
+SPREADS_HZ = (0.004, 0.02, 0.055, 0.11, 0.2, 0.36, 0.65, 1.2)
 NO_PHASE = len(SPREADS_HZ)  # a further model, which looks at magnitudes alone
+# A spread signal spills into the tones where noise is measured, so it is stronger than it looks.
+_SPILL_PER_HZ = 0.3
 
 
-def _fading_models() -> Floats:
-    """Each spread as a two-pole Butterworth process, in the layout that csrc/track.h describes."""
-    angle = np.pi * np.array(SPREADS_HZ) * SYMBOL_S / np.sqrt(2) * 0.85
-    decay, cos, sin = np.exp(-angle), np.cos(angle), np.sin(angle)
-    a, b, d = decay * (cos + sin), decay * np.sqrt(2) * sin, decay * (cos - sin)
-    return np.array([a, b, -b, d, 1 - a * a - b * b, b * (a - d), 1 - b * b - d * d], np.float32)
+def _fading_model(spread_hz: float) -> list[float]:
+    """A two-pole Butterworth process, as one column of the table that csrc/track.h describes."""
+    time = (np.arange(8) + 0.5) / 8  # in symbols
+    shapes = np.array([np.ones(8), (time - 0.5) / time.std()]) / 8
+
+    def covariance(symbols_apart: int) -> Doubles:
+        angle = np.abs(time[:, None] - time + symbols_apart) * (
+            np.pi * spread_hz * SYMBOL_S / 2**0.5
+        )
+        return np.asarray(shapes @ (np.exp(-angle) * (np.cos(angle) + np.sin(angle))) @ shapes.T)
+
+    shows = np.sqrt(covariance(0).diagonal())
+    step = covariance(1) / np.outer(shows, shows)
+    noise = np.eye(2) - step @ step.T
+    return [*step.flat, *noise[0], noise[1, 1], *(shows * (1 + _SPILL_PER_HZ * spread_hz))]
 
 
-_MODELS = _fading_models()
+_MODELS = np.array([_fading_model(spread_hz) for spread_hz in SPREADS_HZ], np.float32).T.copy()
+_EVERY_SYMBOL = ~np.zeros(4, np.uint64)
+
+
+def data_bits(words: Words) -> Bytes:
+    """The 162 data bits of each code word, in the order on the air."""
+    return np.unpackbits(words.view(np.uint8), axis=-1, count=N_SYMBOLS, bitorder="little")
 
 
 class Channel(NamedTuple):
@@ -42,20 +59,21 @@ class Channel(NamedTuple):
         """log P(1) / P(0) for each data bit, in the order on the air."""
         return (self.symbols[:, -1] if model == NO_PHASE else self.all_llrs[:, model]).copy()
 
-    def score_bits(self, model: int, words: Words) -> Floats:
-        """log2 of how much likelier each code word is than a random one."""
+    def score_bits(self, model: int, words: Words, counted: Words = _EVERY_SYMBOL) -> Floats:
+        """log2 of how much likelier each code word is than one that is random where the word
+        `counted` has a 1."""
         if model == NO_PHASE:
             ones = 2 / (1 + np.exp(-np.clip(self.symbols[:, -1], -6, 6)))
-            bits = np.unpackbits(words.view(np.uint8), axis=1, count=N_SYMBOLS, bitorder="little")
-            return np.asarray(np.where(bits, np.log2(ones), np.log2(2 - ones)).sum(axis=1))
+            each = np.where(data_bits(words), np.log2(ones), np.log2(2 - ones))
+            return np.asarray((each * data_bits(counted)).sum(axis=1))
         scores = np.empty(len(words), np.float32)
-        _dsp.score_words(self.symbols, _MODELS, model, self.backward, words, scores)
+        _dsp.score_words(self.symbols, _MODELS, model, self.backward, words, counted, scores)
         return scores
 
 
 def track_channel(cells: Complex, *, work: Workspace | None = None) -> Channel:
     """Follow the complex gain through a candidate's correlator outputs, with the data unknown."""
-    symbols = np.empty((N_SYMBOLS, 8), np.float32)
+    symbols = np.empty((N_SYMBOLS, 14), np.float32)
     llrs = np.empty((N_SYMBOLS, _dsp.MODELS), np.float32)
     gains = np.empty((N_SYMBOLS, _dsp.MODELS), np.complex64)
     likelihoods = np.empty(_dsp.MODELS, np.float32)

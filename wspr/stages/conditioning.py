@@ -76,7 +76,9 @@ class Downconverter:
 def _low_pass(n_each_side: int, factor: int, kaiser_beta: float) -> Floats:
     """Taps that cut off at the Nyquist frequency left after decimating by `factor`."""
     offsets = np.arange(-n_each_side, n_each_side)
-    taps = np.sinc(offsets / factor) * np.i0(kaiser_beta * np.sqrt(1 - (offsets / n_each_side) ** 2))
+    taps = np.sinc(offsets / factor) * np.i0(
+        kaiser_beta * np.sqrt(1 - (offsets / n_each_side) ** 2)
+    )
     return np.asarray(taps / taps.sum(), np.float32)
 
 

@@ -64,7 +64,7 @@ def smooth_gains(gains: Complex, noise_from_hz: tuple[float, float] = (1.5, 2.9)
     below, above = np.maximum(k - k // 5 - 2, 0), np.minimum(k + k // 5 + 3, n)
     level = (total[above] - total[below]) / (above - below)
     # A dip that is followed by a rise is chance, until the level has once come down to the noise.
-    quiet = np.flatnonzero((level < 1.3 * noise) & (k > 8))
+    quiet = np.flatnonzero((level < 1.3 * noise) & (k > 8 + level[:low].argmax()))
     end = int(quiet[0]) if len(quiet) else n
     half = np.zeros(n + 1, np.float32)
     half[:end] = 1 - noise / np.maximum(level[:end], noise)

@@ -1,5 +1,6 @@
 """A search for the sync pattern itself, which needs no visible peak in the spectrum."""
 
+from collections.abc import Iterator
 from functools import lru_cache
 from math import ceil, floor, log1p
 from typing import NamedTuple
@@ -23,6 +24,7 @@ _NOISE_SPAN_BINS = 64  # wider than a cluster of signals, narrower than a receiv
 _NOISE_RANK = 21  # of those bins; low, because signals only ever add
 _NOISE_BIAS = 0.972  # what that rank reads in pure noise
 _WHITEN_ABOVE = 1.6  # a bin louder than this many times the noise is scaled down to it
+_STARTS_AT_ONCE = 96  # 16 s; each such stretch of a long search gives its own candidates
 _SCORE_DEVIATION = 27.0  # of the kernel's score in pure noise
 _PENALTY_PER_NAT = 5.0  # kernel score that a marginal signal gains for each nat of likelihood
 
@@ -63,7 +65,9 @@ def waterfall(band: Band, *, work: Workspace | None = None) -> Waterfall:
     mean = power[::2].sum(axis=0) / np.float32(len(power) / 2 * coverage + 1e-9)
     mean += np.float32(1e-9 * float(mean.max()) + 1e-20)
     centres = np.arange(0, N_BINS + 1, 8)
-    around = mean.take(centres[:, None] + np.arange(_NOISE_SPAN_BINS) - _NOISE_SPAN_BINS // 2, mode="wrap")
+    around = mean.take(
+        centres[:, None] + np.arange(_NOISE_SPAN_BINS) - _NOISE_SPAN_BINS // 2, mode="wrap"
+    )
     around.sort(axis=1)
     noise = np.interp(np.arange(N_BINS), centres, around[:, _NOISE_RANK] / _NOISE_BIAS)
     return Waterfall(power, mean, noise.astype(np.float32))
@@ -84,25 +88,29 @@ def search(
     low, high = to_bin(range_hz[0]), to_bin(range_hz[1])
     n_bins = min(N_BINS, (high - low + 18) // 16 * 16)
     first_bin = min(max(low - 1, 0), N_BINS - n_bins)
-    starts = to_frames(dt_range_s)
-    best = np.empty((4, n_bins), np.float32)
-    _dsp.search(
-        view.power, view.scale(), SYNC, starts[0], len(starts), first_bin, tracks, penalties, best,
-        (work or Workspace()).floats,
-    )  # fmt: skip
-    scores = best[0] / _SCORE_DEVIATION
-    middle = scores[1:-1]
-    peaks = 1 + np.flatnonzero((middle > scores[:-2]) & (middle >= scores[2:]) & (middle > min_score))
+    scale, scratch = view.scale(), (work or Workspace()).floats
+    best = np.empty((3, n_bins), np.float32)
     found = []
-    for peak in peaks.tolist():
-        if low <= first_bin + peak <= high:
-            before, score, after = scores[peak - 1 : peak + 2].tolist()
-            between = (after - before) / (2 * (2 * score - before - after))
-            drift_hz, bend_hz = shapes[int(best[2, peak])]
-            freq_hz = (first_bin + peak + between - MIDDLE_BIN) * BIN_HZ - bend_hz / 3
-            dt_s = start_to_dt_s(float(best[1, peak]) * HOP_SAMPLES)
-            found.append(Candidate(freq_hz, dt_s, drift_hz, bend_hz, score=score))
+    for first in (starts := to_frames(dt_range_s))[::_STARTS_AT_ONCE]:
+        n_starts = min(_STARTS_AT_ONCE, starts.stop - first)
+        _dsp.search(
+            view.power, scale, SYNC, first, n_starts, first_bin, tracks, penalties, best, scratch
+        )
+        for peak, score, between in _peaks(best[0] / _SCORE_DEVIATION, min_score):
+            if low <= first_bin + peak <= high:
+                drift_hz, bend_hz = shapes[int(best[2, peak])]
+                freq_hz = (first_bin + peak + between - MIDDLE_BIN) * BIN_HZ - bend_hz / 3
+                dt_s = start_to_dt_s(float(best[1, peak]) * HOP_SAMPLES)
+                found.append(Candidate(freq_hz, dt_s, drift_hz, bend_hz, score=score))
     return sorted(found, key=lambda candidate: -candidate.score)
+
+
+def _peaks(scores: Floats, least: float) -> Iterator[tuple[int, float, float]]:
+    """Each local maximum: its index, its height, and how far off that index its top lies."""
+    middle = scores[1:-1]
+    for i in np.flatnonzero((middle > scores[:-2]) & (middle >= scores[2:]) & (middle > least)):
+        before, score, after = scores[i : i + 3].tolist()
+        yield int(i) + 1, score, (after - before) / (2 * (2 * score - before - after))
 
 
 @lru_cache(maxsize=8)
@@ -121,6 +129,8 @@ def _tracks(
     ]
     x = (2 * np.arange(_dsp.SEGMENTS) + 1) / _dsp.SEGMENTS - 1
     offsets_hz = np.array(shapes) @ np.array([x / 2, x * x - 1 / 3])
-    nats = [0.7 * log1p((drift / 0.5) ** 2) + 0.7 * log1p((bend / 0.2) ** 2) for drift, bend in shapes]
+    nats = [
+        0.7 * log1p((drift / 0.5) ** 2) + 0.7 * log1p((bend / 0.2) ** 2) for drift, bend in shapes
+    ]
     tracks = np.rint(offsets_hz / BIN_HZ).astype(np.int32)
     return shapes, tracks, np.array(nats, np.float32) * np.float32(_PENALTY_PER_NAT)

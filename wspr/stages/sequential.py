@@ -43,7 +43,9 @@ def fano_moves(
 ) -> Iterator[FanoMove]:
     """Every move that `fano` makes with the same arguments, recorded by the same kernel."""
     metrics = np.ascontiguousarray(metrics, np.int32)
-    moves = np.empty((fano(metrics, delta=delta, cycles_per_bit=cycles_per_bit).cycles, 4), np.int64)
+    moves = np.empty(
+        (fano(metrics, delta=delta, cycles_per_bit=cycles_per_bit).cycles, 4), np.int64
+    )
     _fano.fano(metrics, delta, len(moves), moves)
     for row in moves:
         move, depth, metric, threshold = row.tolist()

@@ -96,7 +96,9 @@ def _improve(tones: Bytes, fit: Candidate, smoothed: Smoothed) -> tuple[Candidat
     walk = (np.cumsum(offsets) - offsets / 2) / _PER_SYMBOL
     turns = np.array([late, late * _GAIN_X, walk - walk.mean()], np.float32)
     effects = mirrored_spectrum(turns * (smoothed.gains * np.complex64(2j * np.pi)))
-    weighted = effects.conj() * ((1 - smoothed.response) / np.float32(2 * len(walk) ** 2 * smoothed.noise) * len(walk) / 2)
+    weighted = effects.conj() * (
+        (1 - smoothed.response) / np.float32(2 * len(walk) ** 2 * smoothed.noise) * len(walk) / 2
+    )
     slope = (weighted @ smoothed.spectrum).real
     step = np.linalg.solve((weighted @ effects.T).real + np.diag(0.5 / _USUAL_ERRORS**2), slope)
     start, slip, spacing = np.clip(step, -4 * _USUAL_ERRORS, 4 * _USUAL_ERRORS).tolist()
@@ -105,7 +107,9 @@ def _improve(tones: Bytes, fit: Candidate, smoothed: Smoothed) -> tuple[Candidat
     turning = smoothed.gains[1:] * smoothed.gains[:-1].conj()
     weights = _CURVES * (np.abs(turning) / (float(np.abs(turning).sum()) + 1e-30))
     rates_hz = weights @ (np.angle(turning) * (GAIN_RATE_HZ / (2 * np.pi)))
-    freq_hz, drift_hz, bend_hz = np.linalg.solve(weights @ _CURVES.T + 1e-3 * np.eye(3), rates_hz).tolist()
+    freq_hz, drift_hz, bend_hz = np.linalg.solve(
+        weights @ _CURVES.T + 1e-3 * np.eye(3), rates_hz
+    ).tolist()
     width_hz2 = (_spread_hz(smoothed) / 2) ** 2 + 1e-5
     share = float(np.dot(rates_hz, [freq_hz, drift_hz, bend_hz])) / width_hz2
     clock_error = fit.clock_error + 2 * slip / SIGNAL_SAMPLES
