@@ -7,3 +7,8 @@ class MessageError(ValueError):
 
 class RecordingError(ValueError):
     """A recording that cannot be read, or cannot be decoded as it was described."""
+
+
+def printable(text: str) -> str:
+    """Text with whatever would steer a terminal, or cannot be encoded, spelled out."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)

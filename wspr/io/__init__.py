@@ -1,0 +1,1 @@
+"""Files and networks: recordings in, and spots and stored state out."""
