@@ -1,0 +1,1 @@
+"""The one decoder: its settings, its pipeline and its memory. See docs/architecture.md."""

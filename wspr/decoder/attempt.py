@@ -1,0 +1,46 @@
+"""The record of what was tried on one candidate, and the rule for believing the result."""
+
+from dataclasses import dataclass
+
+from wspr.stages.align import Alignment
+from wspr.stages.band import Bytes, Candidate, Floats
+from wspr.stages.channel import NO_PHASE, Channel
+from wspr.stages.evidence import Verdict
+from wspr.stages.sequential import TreeSearch
+from wspr.stages.soft import Metrics
+
+# Each further bit halves the false spots and costs about 0.06 dB. docs/figures.md has the rates.
+MIN_EVIDENCE_BITS = 11.0
+MIN_MARGIN_BITS = 8.0  # over the next best message
+
+
+@dataclass(slots=True)
+class Attempt:
+    """What was done with one candidate. Fields that it never got as far as are None."""
+
+    candidate: Candidate
+    fit: Candidate
+    outcome: str = "no sync"
+    method: str | None = None  # the rung that decoded it
+    verdict: Verdict | None = None  # the best seen, believed or not
+    metrics: Metrics | None = None  # as given to the sequential decoder
+    tree: TreeSearch | None = None
+    # The deep rungs leave these:
+    alignment: Alignment | None = None
+    channel: Channel | None = None
+    model: int = NO_PHASE
+    # The classic chain leaves these:
+    refinements: list[Candidate] | None = None
+    magnitudes: Floats | None = None
+    soft: Bytes | None = None
+
+    def consider(self, verdict: Verdict | None, method: str) -> bool:
+        """Keep the verdict if it is the best so far or good enough, and say whether it was kept."""
+        if not verdict:
+            return False
+        if verdict.evidence_bits >= MIN_EVIDENCE_BITS and verdict.margin_bits >= MIN_MARGIN_BITS:
+            self.outcome, self.method = "decoded", method
+        elif self.verdict and self.verdict.evidence_bits >= verdict.evidence_bits:
+            return False
+        self.verdict = verdict
+        return True

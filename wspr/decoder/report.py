@@ -1,0 +1,86 @@
+"""From subtracted signals to spots: units, SNR, and which are copies of one another."""
+
+from collections.abc import Iterable
+from math import log10
+
+import numpy as np
+
+from wspr.decoder.residual import Residual, Signal
+from wspr.io.slots import Slot
+from wspr.protocol.constants import BASEBAND_RATE_HZ, NOMINAL_START_S, SNR_BANDWIDTH_HZ
+from wspr.protocol.message import unpack
+from wspr.spot import Spot
+from wspr.stages.refine import sync_quality
+from wspr.stages.search import to_bin
+
+_SAME_HZ = 4.0  # one message twice within this is one transmission
+_SAME_START_S = 30.0
+# Mains hum and overload put weaker copies beside a signal, which start at the same moment.
+_COPY_START_S, _COPY_BELOW_DB = 0.3, 6.0
+_SNR_RANGE_DB = (-45.0, 99.0)
+
+
+def to_spot(signal: Signal, residual: Residual, slot: Slot) -> Spot:
+    """A signal in the units of the air. Its call is not yet resolved if it was sent as a hash."""
+    attempt, replica, tuning = signal.attempt, signal.replica, slot.tuning
+    fit, slowness = replica.fit, tuning.slowness
+    message = unpack(signal.payload)
+    assert message and attempt.method and attempt.verdict
+    noise = residual.view().noise_power(fit.freq_hz) * SNR_BANDWIDTH_HZ / tuning.rate_hz
+    audio_hz = round(tuning.middle_hz + fit.freq_hz / slowness, 3)
+    magnitudes = (
+        np.abs(attempt.alignment.cells()[:, :4]) if attempt.alignment else attempt.magnitudes
+    )
+    start_s = (fit.start_samples - slot.lead_samples) / tuning.rate_hz
+    return Spot(
+        time=slot.time,
+        snr_db=round(
+            min(max(10 * log10(replica.power / noise), _SNR_RANGE_DB[0]), _SNR_RANGE_DB[1]), 1
+        ),
+        dt_s=round(start_s - NOMINAL_START_S, 2) + 0.0,
+        audio_hz=audio_hz,
+        rf_hz=round(tuning.dial_hz + audio_hz, 3) if tuning.dial_hz else None,
+        drift_hz=round(fit.drift_hz / slowness, 2) + 0.0,
+        message=message.text,
+        call=message.call,
+        grid=message.grid,
+        power_dbm=message.power_dbm,
+        method=attempt.method,
+        evidence_bits=round(attempt.verdict.evidence_bits, 1),
+        spread_hz=round(replica.spread_hz / slowness, 3),
+        sync=0.0 if magnitudes is None else round(max(0.0, sync_quality(magnitudes)), 2),
+        call_hash=message.call_hash,
+        offset_s=round(slot.offset_s, 2) + 0.0,
+    )
+
+
+def distinct(spots: Iterable[Spot], earlier: Iterable[Spot] = ()) -> list[Spot]:
+    """The strongest report of each transmission that is not among `earlier`, by frequency."""
+    kept: list[Spot] = []
+    others = list(earlier)
+    for spot in sorted(spots, key=lambda spot: (spot.method == "recall", -spot.snr_db)):
+        if not any(_is_copy(spot, other) for other in others):
+            kept.append(spot)
+            others.append(spot)
+    return sorted(kept, key=lambda spot: spot.audio_hz)
+
+
+def noise_dbfs(residual: Residual, slot: Slot, range_hz: tuple[float, float], gain: float) -> float:
+    """The noise in 2500 Hz at the input, where `gain` is what the band was multiplied by."""
+    view = residual.view()
+    bins = np.arange(to_bin(range_hz[0]), to_bin(range_hz[1]) + 1)
+    typical = int(bins[np.argsort(view.noise[bins])[len(bins) // 2]])
+    power = view.noise_power((typical - to_bin(0)) * BASEBAND_RATE_HZ / len(view.noise))
+    both_sides = 1 if slot.tuning.is_iq else 2  # real audio has as much at negative frequencies
+    return round(
+        10 * log10(both_sides * power * SNR_BANDWIDTH_HZ / slot.tuning.rate_hz / gain**2), 1
+    )
+
+
+def _is_copy(spot: Spot, stronger: Spot) -> bool:
+    if (spot.message, spot.call_hash) != (stronger.message, stronger.call_hash):
+        return False
+    apart_s = abs(spot.offset_s + spot.dt_s - stronger.offset_s - stronger.dt_s)
+    if abs(spot.audio_hz - stronger.audio_hz) < _SAME_HZ:
+        return apart_s < _SAME_START_S
+    return apart_s < _COPY_START_S and spot.snr_db < stronger.snr_db - _COPY_BELOW_DB

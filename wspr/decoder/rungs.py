@@ -1,0 +1,103 @@
+"""The deep receiver's ways to decode one candidate, cheapest first."""
+
+import numpy as np
+
+from wspr.decoder.attempt import Attempt
+from wspr.decoder.settings import Round
+from wspr.protocol.code import deinterleave
+from wspr.stages.align import Alignment, align
+from wspr.stages.band import Band, Candidate
+from wspr.stages.channel import NO_PHASE, SPREADS_HZ, Channel, information_bits, track_channel
+from wspr.stages.evidence import weigh
+from wspr.stages.osd import code_words, osd
+from wspr.stages.polish import polish
+from wspr.stages.recall import Sighting, recognise
+from wspr.stages.sequential import fano
+from wspr.stages.soft import llr_branch_metrics
+from wspr.stages.workspace import Workspace
+
+FANO_CYCLES_PER_BIT = 30
+_FANO_FROM_BITS = 80.0  # with less information than this, a short search seldom gets through
+_PHASE_DOUBTED_FROM_HZ = 0.3  # a spread this wide may really be a transmitter whose phase jumps
+_JITTER_S = 0.13
+_JITTER_FROM_BITS = 50.0  # of information: enough to decode, so perhaps the start is wrong
+# What a wrong word may gain from being given more chances, and so what any word pays for them.
+_JITTER_COST_BITS = 2.0
+_POLISH_COST_BITS = 4.0
+
+
+def try_candidate(band: Band, candidate: Candidate, round_: Round, work: Workspace) -> Attempt:
+    """Align, track the channel, and climb the rungs until one decodes."""
+    alignment = align(
+        band, candidate, reach_s=round_.reach_s, min_score=round_.min_align_score, work=work
+    )
+    attempt = Attempt(candidate, alignment.fit, alignment=alignment)
+    if not alignment.found:
+        return attempt
+    attempt.channel = channel = track_channel(alignment.cells(), work=work)
+    attempt.model = best = channel.best_model
+    information = information_bits(channel.llrs(best))
+    if information < round_.min_information_bits:
+        attempt.outcome = "too weak"
+        return attempt
+    attempt.outcome = "not enough evidence"
+    if information >= _FANO_FROM_BITS:
+        _try_fano(attempt, channel)
+    for model in _models(channel)[: round_.n_models]:
+        if not attempt.method:
+            _try_osd(attempt, alignment.fit, channel, model, round_, work)
+    if information >= _JITTER_FROM_BITS and SPREADS_HZ[best] >= _PHASE_DOUBTED_FROM_HZ:
+        _try_jitters(attempt, alignment, round_, work)
+    verdict = attempt.verdict
+    if not attempt.method and verdict and verdict.evidence_bits >= round_.polish_from_bits:
+        word = code_words([verdict.payload])[0]
+        fit, channel = polish(alignment, attempt.fit, attempt.model, word, work=work)
+        _try_osd(attempt, fit, channel, attempt.model, round_, work, _POLISH_COST_BITS)
+    return attempt
+
+
+def try_recall(band: Band, sighting: Sighting, n_stations: int, work: Workspace) -> Attempt:
+    """Test one remembered message at one place."""
+    alignment, channel, verdict = recognise(band, sighting, n_stations, work=work)
+    attempt = Attempt(sighting.candidate, alignment.fit, "not recalled", alignment=alignment)
+    if channel:
+        attempt.channel, attempt.model = channel, channel.best_model
+    if verdict:
+        attempt.outcome, attempt.method, attempt.verdict = "decoded", "recall", verdict
+    return attempt
+
+
+def _models(channel: Channel) -> list[int]:
+    first, second = np.argsort(-channel.log_likelihoods)[:2].tolist()
+    return [first, NO_PHASE, second] if SPREADS_HZ[first] >= _PHASE_DOUBTED_FROM_HZ else [first]
+
+
+def _try_fano(attempt: Attempt, channel: Channel) -> None:
+    attempt.metrics = llr_branch_metrics(deinterleave(channel.llrs(attempt.model)))
+    attempt.tree = fano(attempt.metrics, cycles_per_bit=FANO_CYCLES_PER_BIT)
+    if attempt.tree.payload is not None:
+        words = code_words([attempt.tree.payload])
+        attempt.consider(weigh(words, channel.score_bits(attempt.model, words)), "fano")
+
+
+def _try_jitters(attempt: Attempt, alignment: Alignment, round_: Round, work: Workspace) -> None:
+    for k in (-1, 1, -2, 2)[: round_.n_jitters]:
+        if not attempt.method:
+            fit = alignment.fit._replace(dt_s=alignment.fit.dt_s + k * _JITTER_S)
+            channel = track_channel(alignment.cells(fit), work=work)
+            _try_osd(attempt, fit, channel, channel.best_model, round_, work, _JITTER_COST_BITS)
+
+
+def _try_osd(
+    attempt: Attempt,
+    fit: Candidate,
+    channel: Channel,
+    model: int,
+    round_: Round,
+    work: Workspace,
+    cost_bits: float = 0.0,
+) -> None:
+    words = osd(channel.llrs(model), n_patterns=round_.osd_patterns, work=work)
+    verdict = weigh(words, channel.score_bits(model, words) - cost_bits)
+    if attempt.consider(verdict, "osd-noncoherent" if model == NO_PHASE else "osd"):
+        attempt.fit, attempt.channel, attempt.model = fit, channel, model

@@ -1,0 +1,122 @@
+"""What the user may choose, and what each depth tries."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from wspr.protocol.constants import CENTRE_HZ
+from wspr.stages.search import MAX_DRIFT_HZ
+
+MAX_OFFSET_HZ = 185.0  # from 1500 Hz: what a rate of 375 Hz has room for
+MAX_DT_S = 115.0
+ANY_DRIFT_HZ = MAX_DRIFT_HZ
+
+
+class Round(NamedTuple):
+    """One setting of the search and of the rungs. Scores are in deviations of noise."""
+
+    max_drift_hz: float  # the user's limit caps this
+    max_bend_hz: float
+    min_search_score: float  # to become a candidate
+    min_align_score: float  # to be refined and demodulated
+    min_information_bits: float  # that the soft bits must claim, to be worth decoding
+    osd_patterns: int
+    n_models: int = 1  # of fading, to decode with
+    polish_from_bits: float = 99.0  # the evidence at which a word is worth refitting to
+    n_jitters: int = 0  # other starts to try on a signal that is plainly there
+    reach_s: float = 0.3  # how far alignment may move the start
+
+
+class Effort(NamedTuple):
+    """A depth: its rounds, cheapest first. Each runs once the ones before it find no more."""
+
+    rounds: tuple[Round, ...]
+    max_passes: int  # that decode something
+    max_drift_hz: float  # unless the user says otherwise
+    refit: bool  # whether a signal is subtracted afresh once its neighbours are gone
+
+
+_STRONG = Round(4.5, 0, 6.0, 5.0, 45, 20_000)
+DEPTHS = {
+    "fast": Effort((Round(4.5, 0, 5.0, 4.8, 45, 10_000),), 3, 4.5, refit=False),
+    "normal": Effort(
+        (
+            _STRONG,
+            Round(4.5, 0, 3.2, 4.0, 38, 200_000, 2, 0.0),
+            Round(ANY_DRIFT_HZ, 2.2, 4.2, 4.5, 38, 200_000, 2, 0.0),
+        ),
+        max_passes=25,
+        max_drift_hz=20.0,
+        refit=True,
+    ),
+    "deep": Effort(
+        (
+            _STRONG,
+            Round(4.5, 0, 3.0, 3.8, 34, 1_000_000, 3, -8.0, 2),
+            Round(ANY_DRIFT_HZ, 2.2, 3.5, 4.0, 34, 1_000_000, 3, -8.0, 2),
+            Round(0, 0, 2.0, 4.0, 34, 1_000_000, 2, -8.0, reach_s=3.0),
+        ),
+        max_passes=40,
+        max_drift_hz=20.0,
+        refit=True,
+    ),
+}
+CLASSIC_DECODERS = ("fano", "jelinek")
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Settings:
+    """The options of `Decoder`, checked. Its documentation describes them."""
+
+    depth: str = "normal"
+    classic: str | None = None
+    recall: bool = False
+    dt_range_s: tuple[float, float] = (-5.0, 7.0)
+    audio_range_hz: tuple[float, float] = (1390.0, 1610.0)
+    max_drift_hz: float | None = None
+    budget_s: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.depth not in DEPTHS:
+            raise ValueError(f"depth must be one of {', '.join(DEPTHS)}, got {self.depth!r}")
+        if self.classic not in (None, *CLASSIC_DECODERS):
+            raise ValueError(f"classic must be 'fano', 'jelinek' or None, got {self.classic!r}")
+        _check_range("the range of start times", self.dt_range_s, 0, MAX_DT_S, "s")
+        _check_range("the audio range", self.audio_range_hz, CENTRE_HZ, MAX_OFFSET_HZ, "Hz")
+        if self.max_drift_hz is not None and not 0 <= self.max_drift_hz <= MAX_DRIFT_HZ:
+            raise ValueError(
+                f"the largest drift must be from 0 to {MAX_DRIFT_HZ:g} Hz, got {self.max_drift_hz}"
+            )
+        if self.budget_s is not None and not self.budget_s > 0:
+            raise ValueError(f"the budget must be more than 0 s, got {self.budget_s}")
+
+    @property
+    def range_hz(self) -> tuple[float, float]:
+        """The audio range, from the middle of the band."""
+        return self.audio_range_hz[0] - CENTRE_HZ, self.audio_range_hz[1] - CENTRE_HZ
+
+    @property
+    def effort(self) -> Effort:
+        """The depth, with the user's limit on drift applied to its rounds."""
+        effort = DEPTHS["fast" if self.classic else self.depth]
+        limit_hz = effort.max_drift_hz if self.max_drift_hz is None else self.max_drift_hz
+        rounds = effort.rounds
+        if limit_hz > max(r.max_drift_hz for r in rounds):
+            rounds = (*rounds, rounds[-1]._replace(max_drift_hz=limit_hz, max_bend_hz=1.5))
+        capped = (
+            r._replace(
+                max_drift_hz=min(r.max_drift_hz, limit_hz),
+                max_bend_hz=min(r.max_bend_hz, limit_hz / 4),
+            )
+            for r in rounds
+        )
+        return effort._replace(rounds=tuple(capped))
+
+
+def _check_range(
+    name: str, values: tuple[float, float], middle: float, reach: float, unit: str
+) -> None:
+    if len(values) != 2 or not middle - reach <= values[0] <= values[1] <= middle + reach:
+        raise ValueError(
+            f"{name} must be a low and a high value from {middle - reach:g} to "
+            f"{middle + reach:g} {unit}, got {values}"
+        )

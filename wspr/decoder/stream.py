@@ -1,0 +1,148 @@
+"""Decoding a stream of samples as it arrives."""
+
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+from datetime import datetime
+from types import TracebackType
+from typing import Any, Self
+
+from numpy.typing import ArrayLike
+
+from wspr.decoder.decoder import Decoder
+from wspr.errors import RecordingError
+from wspr.io.baseband import Tuner
+from wspr.io.headerless import Unpacker, read_array
+from wspr.io.names import Named, as_utc
+from wspr.io.recording import Block, Input
+from wspr.io.slots import Slot
+from wspr.io.source import describe_raw
+from wspr.io.timeline import Timeline
+from wspr.spot import Spots
+
+LIVE_BUDGET_S = 1.8  # so that spots are out within two seconds, unless the decoder has its own
+MAX_WAITING_SLOTS = 3
+
+
+class Stream:
+    """Feed it samples, and it calls `on_slot` with each slot's spots, from a thread of its own.
+
+    start: the time of the first sample, for a replay. Without it the stream is live: slots follow
+        `clock`, and `feed` never waits for decoding.
+    decoder: gives the settings and the memory. Leave it to the stream until that is closed.
+    options: those of `Decoder.decode`, but for `time`. `rate` is required.
+    """
+
+    def __init__(
+        self,
+        on_slot: Callable[[Spots], object],
+        *,
+        rate: float,
+        start: datetime | str | None = None,
+        decoder: Decoder | None = None,
+        clock: Callable[[], float] = time.time,
+        **options: Any,
+    ) -> None:
+        described = Input(rate=rate, time=None, **options)
+        sample_format = described.sample_format or "s16"
+        recording = describe_raw(sample_format, described)
+        self._on_slot, self._clock, self._decoder = on_slot, clock, decoder or Decoder()
+        self._start_s = None if start is None else as_utc(start).timestamp()
+        self._rate, self._channels = rate, recording.channels
+        self._unpack = Unpacker(sample_format, recording.channels)
+        self._tuner = Tuner(recording, described, Named())
+        self._timeline = Timeline(self._tuner.tuning, self._decoder._settings.dt_range_s)
+        self._waiting: deque[Slot] = deque()
+        self._changed = threading.Condition()
+        self._n_dropped, self._closed = 0, False
+        self._failure: BaseException | None = None
+        self._thread = threading.Thread(target=self._work, name="wspr decode", daemon=True)
+        self._thread.start()
+
+    def feed(self, samples: bytes | ArrayLike) -> None:
+        """Take the next samples: an array, or bytes in the `sample_format`, cut anywhere.
+
+        If `on_slot` has raised an exception, it is raised again here.
+        """
+        self._raise_failure()
+        if self._closed:
+            raise ValueError("the stream is closed")
+        arrived_s = self._clock() if self._start_s is None else 0.0
+        if isinstance(samples, bytes | bytearray | memoryview):
+            blocks = [self._unpack(bytes(samples))]
+        else:
+            recording = read_array(samples, self._rate)
+            if recording.channels != self._channels or recording.is_iq > self._tuner.tuning.is_iq:
+                raise RecordingError("these samples need the stream's `iq` or `channels` to match")
+            blocks = list(recording.blocks)
+        end_s = self._tuner.elapsed_s + sum(map(len, blocks)) / self._rate
+        for block in blocks:
+            self._add(block, arrived_s - end_s if self._start_s is None else self._start_s)
+
+    def close(self) -> None:
+        """Decode what is waiting, and the last slot if enough of it came; then stop."""
+        if not self._closed:
+            for slot in self._timeline.finish():
+                self._queue(slot)
+            with self._changed:
+                self._closed = True
+                self._changed.notify_all()
+        self._thread.join()
+        self._raise_failure()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None
+    ) -> None:
+        self.close()
+
+    def _add(self, block: Block, origin_s: float) -> None:
+        step = max(1, int(self._rate))  # a second at a time, however much came at once
+        for first in range(0, len(block), step):
+            for slot in self._timeline.add(self._tuner.feed(block[first : first + step]), origin_s):
+                self._queue(slot)
+
+    def _queue(self, slot: Slot) -> None:
+        with self._changed:
+            if self._start_s is not None:
+                self._changed.wait_for(lambda: not self._waiting or self._failure)
+            elif len(self._waiting) == MAX_WAITING_SLOTS:
+                self._waiting.popleft()
+                self._n_dropped += 1
+            self._waiting.append(slot)
+            self._changed.notify_all()
+
+    def _work(self) -> None:
+        try:
+            while True:
+                with self._changed:
+                    self._changed.wait_for(lambda: self._waiting or self._closed)
+                    if not self._waiting:
+                        return
+                    slot, n_behind = self._waiting.popleft(), len(self._waiting)
+                    n_dropped, self._n_dropped = self._n_dropped, 0
+                    self._changed.notify_all()
+                self._on_slot(self._decode(slot, n_behind, n_dropped))
+        except BaseException as error:
+            with self._changed:
+                self._failure = error
+                self._changed.notify_all()
+
+    def _decode(self, slot: Slot, n_behind: int, n_dropped: int) -> Spots:
+        budget_s = None
+        if self._start_s is None:
+            budget_s = (self._decoder._settings.budget_s or LIVE_BUDGET_S) / 2**n_behind
+        spots = self._decoder._receive(slot, budget_s).spots
+        self._decoder._calls.name_calls(spots)
+        if budget_s and n_behind:
+            spots.notes.append(f"decoding is behind, so its budget was shortened to {budget_s:g} s")
+        if n_dropped:
+            spots.notes.append(f"decoding is so far behind that {n_dropped} slots were dropped")
+        return spots
+
+    def _raise_failure(self) -> None:
+        if self._failure:
+            raise self._failure
