@@ -1,0 +1,40 @@
+"""The command line: it parses, calls the library, and prints. See docs/cli.md."""
+
+import argparse
+from collections.abc import Sequence
+from importlib import import_module
+
+from wspr import __version__
+from wspr.cli.process import Parser, run_command
+
+_COMMANDS = {
+    "decode": "decode recordings",
+    "listen": "decode a live stream from standard input",
+    "explain": "show what the decoder did with a recording",
+    "encode": "print the tones of a message",
+    "simulate": "write a recording with known contents",
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """The `wspr` command. Returns its exit status."""
+    return run_command(lambda: _dispatch(argv))
+
+
+def _dispatch(argv: Sequence[str] | None) -> int:
+    parser = Parser(
+        prog="wspr",
+        usage="wspr [-h] [--version] COMMAND ...",
+        description="Decode WSPR beacon signals. `wspr COMMAND --help` describes a command.",
+        epilog="commands:\n" + "\n".join(f"  {name:10}{text}" for name, text in _COMMANDS.items()),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("--version", action="version", version=f"wspr {__version__}")
+    parser.add_argument("command", choices=_COMMANDS, metavar="COMMAND", help=argparse.SUPPRESS)
+    parser.add_argument("rest", nargs=argparse.REMAINDER, help=argparse.SUPPRESS).required = False
+    args = parser.parse_args(argv)
+    # Only the chosen command is imported: callers start a process for every slot.
+    command = import_module(f"wspr.cli.{args.command}")
+    parser = Parser(prog=f"wspr {args.command}", description=command.__doc__)
+    command.add_arguments(parser)
+    return int(command.run(parser.parse_intermixed_args(args.rest)))

@@ -1,0 +1,115 @@
+"""The options that decode, listen and explain share."""
+
+import argparse
+from collections.abc import Callable
+from dataclasses import fields
+from typing import Any, TypeVar
+
+from wspr.decoder.decoder import Decoder
+from wspr.decoder.settings import CLASSIC_DECODERS, DEPTHS
+from wspr.io.dial import band_dial_hz, parse_frequency_hz
+from wspr.io.formats import FORMATS
+from wspr.io.recording import SAMPLE_FORMATS, Input
+
+_T = TypeVar("_T")
+
+
+def checked(parse: Callable[[str], _T]) -> Callable[[str], _T]:
+    """A parser of an option's text, whose own error message reaches the user."""
+
+    def parse_option(text: str) -> _T:
+        try:
+            return parse(text)
+        except ValueError as error:
+            raise argparse.ArgumentTypeError(str(error)) from None
+
+    return parse_option
+
+
+def add_format_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--format", choices=FORMATS, default="table", help="default: table")
+
+
+def add_decoder_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("decoding").add_argument
+    add("--depth", choices=DEPTHS, default="normal", help="how hard to try (default: normal)")
+    add("--state", metavar="DIR", help="keep what was heard in this folder, between runs")
+    add("--recall", action="store_true", help="recognise messages heard before, several dB lower")
+    add("--budget", type=float, metavar="SECONDS", help="the most time to spend on a slot")
+    add(
+        "--dt-range",
+        type=float,
+        nargs=2,
+        default=(-5.0, 7.0),
+        metavar=("LOW", "HIGH"),
+        help="start offsets to search, in seconds within ±115 (default: -5 7)",
+    )
+    add(
+        "--audio-range",
+        type=float,
+        nargs=2,
+        default=(1390.0, 1610.0),
+        metavar=("LOW", "HIGH"),
+        help="frequencies to search, in Hz from 1315 to 1685 (default: 1390 1610)",
+    )
+    add("--max-drift", type=float, metavar="HZ", help="up to 60 (default: 20, or 4.5 when fast)")
+    add(
+        "--classic", choices=CLASSIC_DECODERS, help="run the classic chain alone, with this decoder"
+    )
+
+
+def add_input_arguments(parser: argparse.ArgumentParser, *, is_stream: bool = False) -> None:
+    group = parser.add_argument_group("input")
+    add, add_dial = group.add_argument, group.add_mutually_exclusive_group().add_argument
+    frequency = checked(parse_frequency_hz)
+    add_dial("--dial", dest="dial_hz", type=frequency, metavar="MHZ", help="the dial frequency")
+    add_dial(
+        "--band", dest="dial_hz", type=checked(band_dial_hz), metavar="BAND", help="or a band: 20m"
+    )
+    if not is_stream:
+        add("--time", help="of the first sample, as 2026-01-01T00:00:00Z (default: from the name)")
+    add(
+        "--rate",
+        type=float,
+        metavar="HZ",
+        help="the true sample rate (default: a header's, or 12000)",
+    )
+    add(
+        "--sample-format",
+        metavar="FORMAT",
+        help=f"of headerless samples: {', '.join(SAMPLE_FORMATS)}; for IQ, cu8, cs16, cf32 and so on",
+    )
+    add("--channels", type=int, metavar="N", help="how many channels headerless samples have")
+    add("--channel", type=int, metavar="N", help="decode this channel alone, counting from 1")
+    add("--iq", action="store_true", help="the two channels are I and Q")
+    add(
+        "--centre",
+        dest="centre_hz",
+        type=frequency,
+        metavar="MHZ",
+        help="the radio frequency at 0 Hz of IQ (default: 1500 Hz above the dial)",
+    )
+    add("--mirror", action="store_true", help="lower sideband, or I and Q swapped")
+    add("--minutes", type=int, choices=(2, 15), help="15 for WSPR-15")
+
+
+def make_decoder(args: argparse.Namespace) -> Decoder:
+    return Decoder(
+        args.depth,
+        state=args.state,
+        recall=args.recall,
+        classic=args.classic,
+        dt_range_s=tuple(args.dt_range),
+        audio_range_hz=tuple(args.audio_range),
+        max_drift_hz=args.max_drift,
+        budget_s=args.budget,
+    )
+
+
+def input_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The keyword arguments that describe the input, checked once for all files."""
+    options = {
+        field.name: getattr(args, field.name) for field in fields(Input) if field.name in args
+    }
+    Input(**options)
+    return options

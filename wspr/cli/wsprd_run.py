@@ -1,0 +1,112 @@
+"""One run of `wspr-wsprd`: what its flags mean, and what it writes."""
+
+import os
+import sys
+from collections.abc import Callable
+from dataclasses import replace
+from math import isfinite
+
+import numpy as np
+
+from wspr.cli.process import warn
+from wspr.decoder.decoder import Decoder, join_slots
+from wspr.decoder.receiver import Trace
+from wspr.decoder.settings import MAX_OFFSET_HZ
+from wspr.io.dial import parse_frequency_hz
+from wspr.io.files import append_lines, locked, replace_file
+from wspr.io.formats import WSPRD_END, wsprd_line
+from wspr.io.headerless import c2_bytes
+from wspr.io.recording import Input
+from wspr.io.wsprd_files import all_wspr_line, wspr_spots_line
+from wspr.protocol.constants import BASEBAND_RATE_HZ, CENTRE_HZ
+from wspr.spot import Spot
+
+C2_NAME = "000000_0001.c2"
+# wsprdaemon's calibrated noise level depends on both of these: a tone of A counts has magnitude
+# 0.0225 A in the file, and only the first 114 s of audio reach it.
+_C2_SCALE = 0.0225 * 2 * 32768
+_C2_AUDIO_SAMPLES = 114 * BASEBAND_RATE_HZ
+_BUDGET_S = 90.0  # wsprdaemon kills a decoder after 110 s
+
+
+def run(path: str, flags: dict[str, str]) -> int:
+    """Decode a file as these flags ask, and return the exit status."""
+    error_hz = _number("e", flags)
+    is_c2 = path.lower().endswith(".c2")
+    has_dial = flags.get("f", "0").strip("0. ") and not is_c2
+    options = Input(
+        dial_hz=parse_frequency_hz(flags["f"]) if has_dial else None,
+        minutes=15 if "m" in flags else None,
+    )
+    try:
+        traces = _decoder(flags, error_hz)._traces(path, options)
+        first = next(traces)
+        found = join_slots([first.spots, *(trace.spots for trace in traces)])
+    except OSError as error:
+        print(f"Cannot open data file {path!r}: {error.strerror}", file=sys.stderr)
+        return 1
+    spots = [_corrected(spot, error_hz) for spot in found]
+    # A late clock shows in the DT column; wsprd's callers take other text for trouble.
+    for note in found.notes:
+        if not note.startswith("signals start"):
+            warn(f"{path}: {note}")
+
+    lines = [wsprd_line(spot) for spot in spots]
+    if "c" in flags:
+        lines.insert(0, f"Writing {C2_NAME}\n")
+        _write(replace_file, ".", C2_NAME, _c2(first, "s" in flags, error_hz))
+    _write(append_lines, flags["a"], "ALL_WSPR.TXT", "".join(map(all_wspr_line, spots)).encode())
+    _write(
+        replace_file, flags["a"], "wspr_spots.txt", "".join(map(wspr_spots_line, spots)).encode()
+    )
+    sys.stdout.writelines([*lines, WSPRD_END])
+    return 0
+
+
+def _number(flag: str, flags: dict[str, str]) -> float:
+    try:
+        if isfinite(value := float(flags.get(flag, 0))):
+            return value
+    except ValueError:
+        pass
+    raise ValueError(f"-{flag} needs a number, got {flags[flag]!r}")
+
+
+def _decoder(flags: dict[str, str], error_hz: float) -> Decoder:
+    is_deep = ("d" in flags or "o" in flags) and "q" not in flags
+    depth = "deep" if is_deep else "fast" if flags.keys() & set("qsB") else "normal"
+    reach_hz, shift_hz = 150 if "w" in flags else 110, error_hz * (8 if "m" in flags else 1)
+    low_hz, high_hz = np.clip(
+        [shift_hz - reach_hz, shift_hz + reach_hz], -MAX_OFFSET_HZ, MAX_OFFSET_HZ
+    )
+    return Decoder(
+        depth,
+        state=None if "H" in flags else flags["a"],
+        recall="o" in flags and "H" not in flags,
+        audio_range_hz=(CENTRE_HZ + float(low_hz), CENTRE_HZ + float(high_hz)),
+        budget_s=_BUDGET_S,
+    )
+
+
+def _corrected(spot: Spot, error_hz: float) -> Spot:
+    return replace(
+        spot, audio_hz=spot.audio_hz - error_hz, rf_hz=spot.rf_hz and spot.rf_hz - error_hz
+    )
+
+
+def _c2(trace: Trace, whole: bool, error_hz: float) -> bytes:
+    tuning = trace.slot.tuning
+    samples = (trace.before if whole else trace.after)[trace.slot.lead_samples :]
+    if not tuning.is_iq:
+        samples = samples[:_C2_AUDIO_SAMPLES] * np.float32(_C2_SCALE)
+    return c2_bytes(samples, C2_NAME, tuning.minutes, (tuning.dial_hz or 0) - error_hz)
+
+
+def _write(write: Callable[[str, bytes], None], folder: str, name: str, data: bytes) -> None:
+    """A file that cannot be written must not cost the spots."""
+    path = os.path.join(folder, name)
+    try:
+        with locked(folder):
+            write(path, data)
+    except OSError as error:
+        warn(f"cannot write {path}: {error.strerror}")
