@@ -33,6 +33,7 @@ def search(
     sync: _Bytes,
     first_start: int,
     n_starts: int,
+    stride: int,
     first_bin: int,
     tracks: NDArray[np.int32],
     penalties: _Floats,

@@ -30,7 +30,7 @@ cdef extern from "kernels.h" nogil:
                            float *, int) noexcept nogil
         void (*bin_power)(const float *, float *, long) noexcept nogil
         void (*correlate)(const float *, long, long, double, double, float *) noexcept nogil
-        void (*search)(const float *, int, const float *, const uint8_t *, int, int, int, int,
+        void (*search)(const float *, int, const float *, const uint8_t *, int, int, int, int, int,
                        const int32_t *, const float *, int, float *, float *) noexcept nogil
         float (*match)(const float *, int, const int32_t *, int, int, int, int, int *,
                        int *) noexcept nogil
@@ -171,8 +171,8 @@ def correlate(const cfloat[::1] x not None, long start, double freq, double drif
 
 
 def search(const float[:, ::1] power not None, const float[::1] scale not None,
-           const uint8_t[::1] sync not None, int first_start, int n_starts, int first_bin,
-           const int32_t[:, ::1] tracks not None, const float[::1] penalties not None,
+           const uint8_t[::1] sync not None, int first_start, int n_starts, int stride,
+           int first_bin, const int32_t[:, ::1] tracks not None, const float[::1] penalties not None,
            float[:, ::1] best not None, float[::1] scratch not None):
     cdef Py_ssize_t t, s
     within("the number of frames", power.shape[0], FRAMES_PER_SYMBOL, MAX_SEARCH_FRAMES)
@@ -181,6 +181,8 @@ def search(const float[:, ::1] power not None, const float[::1] scale not None,
     check_tones(sync, 1)
     within("first_start", first_start, -FAR, FAR)
     within("n_starts", n_starts, 1, FAR)
+    if stride not in (1, 2, 4):
+        raise ValueError(f"stride must be 1, 2 or 4, got {stride}")
     size("the number of rows of best", best.shape[0], 3)
     multiple("the number of bins", best.shape[1], 2 * MAX_LANES)
     within("first_bin", first_bin, 0, N_BINS - best.shape[1])
@@ -192,7 +194,7 @@ def search(const float[:, ::1] power not None, const float[::1] scale not None,
     within("the length of scratch", scratch.shape[0], SEARCH_SCRATCH, FAR)
     with nogil:
         kernels.search(&power[0, 0], <int>power.shape[0], &scale[0], &sync[0], first_start,
-                       n_starts, first_bin, <int>best.shape[1], &tracks[0, 0], &penalties[0],
+                       n_starts, stride, first_bin, <int>best.shape[1], &tracks[0, 0], &penalties[0],
                        <int>tracks.shape[0], &best[0, 0], &scratch[0])
 
 

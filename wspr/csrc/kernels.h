@@ -64,8 +64,8 @@ typedef struct {
     void (*bin_power)(const float *spectrum, float *out, long n);
     void (*correlate)(const float *x, long n_x, long start, double freq, double drift, float *out);
     void (*search)(const float *power, int n_frames, const float *scale, const uint8_t *sync,
-                   int first_start, int n_starts, int first_bin, int n_bins, const int32_t *tracks,
-                   const float *penalties, int n_tracks, float *best, float *scratch);
+                   int first_start, int n_starts, int stride, int first_bin, int n_bins,
+                   const int32_t *tracks, const float *penalties, int n_tracks, float *best, float *scratch);
     float (*match)(const float *excess, int n_frames, const int32_t *offsets, int first_start,
                    int n_starts, int first_bin, int n_bins, int *start, int *bin);
     int (*align)(const float *x, const float *weights, long n_x, const uint8_t *tones, int known,

@@ -42,11 +42,11 @@ static void sum_segments(const float *contrast, int first_row, int n_rows, const
     }
 }
 
-/* Score every start frame, centre bin and track (a bin offset for each segment). `best` has three
+/* Score every `stride`th start frame (1, 2 or 4), and every centre bin and track (a bin offset for each segment). `best` has three
  * rows of n_bins, a multiple of 16: each bin's best score, its start and its track. */
 static void search(const float *power, int n_frames, const float *scale, const uint8_t *sync,
-                   int first_start, int n_starts, int first_bin, int n_bins, const int32_t *tracks,
-                   const float *penalties, int n_tracks, float *best, float *scratch) {
+                   int first_start, int n_starts, int stride, int first_bin, int n_bins,
+                   const int32_t *tracks, const float *penalties, int n_tracks, float *best, float *scratch) {
     int margin = 0;
     for (int i = 0; i < n_tracks * N_SEGMENTS; i++) margin = MAX(margin, MAX(tracks[i], -tracks[i]));
     int width = ROUND_UP(n_bins + 2 * margin, MAX_LANES), end_start = first_start + n_starts;
@@ -68,6 +68,7 @@ static void search(const float *power, int n_frames, const float *scale, const u
 
     for (int b = 0; b < n_bins; b++) scores[b] = -1e30f, starts[b] = first_start, chosen[b] = 0;
     for (int phase = 0; phase < FRAMES_PER_SYMBOL; phase++) {
+        if ((phase - first_start) % stride) continue;
         int n_rows = (n_frames - phase + FRAMES_PER_SYMBOL - 1) / FRAMES_PER_SYMBOL;
         for (int r = 0; r < n_rows; r++)
             tone_contrast(power + (phase + FRAMES_PER_SYMBOL * r) * N_BINS, scale,

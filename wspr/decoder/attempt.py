@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass
 
-from wspr.stages.align import Alignment
+import numpy as np
+
+from wspr.stages.alignment import Alignment
 from wspr.stages.band import Bytes, Candidate, Floats
 from wspr.stages.channel import NO_PHASE, Channel
 from wspr.stages.evidence import Verdict
@@ -33,6 +35,12 @@ class Attempt:
     refinements: list[Candidate] | None = None
     magnitudes: Floats | None = None
     soft: Bytes | None = None
+
+    def tone_magnitudes(self) -> Floats | None:
+        """The four correlators' outputs at the fit that was used."""
+        if self.alignment and self.alignment.found:
+            return np.abs(self.alignment.cells(self.fit)[:, :4])
+        return self.magnitudes
 
     def consider(self, verdict: Verdict | None, method: str) -> bool:
         """Keep the verdict if it is the best so far or good enough, and say whether it was kept."""

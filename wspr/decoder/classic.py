@@ -9,9 +9,9 @@ from wspr.protocol.code import deinterleave
 from wspr.protocol.constants import N_SYMBOLS
 from wspr.stages.band import Band, Candidate
 from wspr.stages.candidates import average_spectrum, coarse_align, find_candidates, spectrogram
+from wspr.stages.correlators import correlate, jitter, refine, sync_quality
 from wspr.stages.evidence import weigh
-from wspr.stages.osd import code_words
-from wspr.stages.refine import correlate, jitter, refine, sync_quality
+from wspr.stages.ordered_statistics import code_words
 from wspr.stages.sequential import fano, jelinek
 from wspr.stages.soft import (
     FSK_AMPLITUDE,

@@ -1,7 +1,6 @@
 """The receiver's block diagram: clean, search, decode, subtract, search again, and recall."""
 
 from collections.abc import Sequence
-from math import inf
 from time import monotonic
 
 from wspr.decoder.attempt import Attempt
@@ -11,8 +10,10 @@ from wspr.decoder.rungs import try_candidate, try_recall
 from wspr.decoder.settings import Round, Settings
 from wspr.stages.band import SIGNAL_WIDTH_HZ, Band, Candidate
 from wspr.stages.recall import Station, find_stations
-from wspr.stages.search import search
+from wspr.stages.sync_search import search
 from wspr.stages.workspace import Workspace
+
+_JOIN_HZ = 25.0  # searching across a smaller gap costs less than a second search
 
 
 class Pipeline:
@@ -47,12 +48,14 @@ class Pipeline:
         while level < len(self._effort.rounds) and passes < self._effort.max_passes:
             if self._out_of_time():
                 return
-            if level and self._effort.refit:
+            if self._effort.refit:
                 self.residual.refit()
             if self._pass(level):
-                level, passes = 0, passes + 1
+                level, passes = min(level, 1), passes + 1
             else:
                 level += 1
+        if self._effort.refit:
+            self.residual.refit()
 
     def _pass(self, level: int) -> bool:
         """Search once, and try each candidate. Says whether anything was subtracted."""
@@ -85,9 +88,21 @@ class Pipeline:
             return self._search(level, round_, (low_hz, high_hz))
         changes = self.residual.changes[seen:]
         reach_hz = SIGNAL_WIDTH_HZ + round_.max_drift_hz / 2
-        low_hz = max(low_hz, min((change.freq_hz for change in changes), default=inf) - reach_hz)
-        high_hz = min(high_hz, max((change.freq_hz for change in changes), default=-inf) + reach_hz)
-        found = self._search(level, round_, (low_hz, high_hz)) if low_hz <= high_hz else []
+        stretches: list[tuple[float, float]] = []
+        for hz in sorted(change.freq_hz for change in changes):
+            joins = stretches and (
+                self._settings.classic or hz - reach_hz - stretches[-1][1] < _JOIN_HZ
+            )
+            stretches.append(
+                (
+                    stretches.pop()[0] if joins else max(low_hz, hz - reach_hz),
+                    min(high_hz, hz + reach_hz),
+                )
+            )
+        found = [
+            c for span in stretches if span[0] <= span[1] for c in self._search(level, round_, span)
+        ]
+        found.sort(key=lambda candidate: 0 if self._settings.classic else -candidate.score)
         return [candidate for candidate in found if any(map(candidate.overlaps, changes))]
 
     def _search(self, level: int, round_: Round, range_hz: tuple[float, float]) -> list[Candidate]:

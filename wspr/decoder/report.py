@@ -10,8 +10,8 @@ from wspr.io.slots import Slot
 from wspr.protocol.constants import BASEBAND_RATE_HZ, NOMINAL_START_S, SNR_BANDWIDTH_HZ
 from wspr.protocol.message import unpack
 from wspr.spot import Spot
-from wspr.stages.refine import sync_quality
-from wspr.stages.search import to_bin
+from wspr.stages.correlators import sync_quality
+from wspr.stages.sync_search import to_bin
 
 _SAME_HZ = 4.0  # one message twice within this is one transmission
 _SAME_START_S = 30.0
@@ -28,9 +28,7 @@ def to_spot(signal: Signal, residual: Residual, slot: Slot) -> Spot:
     assert message and attempt.method and attempt.verdict
     noise = residual.view().noise_power(fit.freq_hz) * SNR_BANDWIDTH_HZ / tuning.rate_hz
     audio_hz = round(tuning.middle_hz + fit.freq_hz / slowness, 3)
-    magnitudes = (
-        np.abs(attempt.alignment.cells()[:, :4]) if attempt.alignment else attempt.magnitudes
-    )
+    magnitudes = attempt.tone_magnitudes()
     start_s = (fit.start_samples - slot.lead_samples) / tuning.rate_hz
     return Spot(
         time=slot.time,

@@ -2,16 +2,20 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from wspr.decoder.attempt import Attempt
 from wspr.protocol.code import payload_tones
 from wspr.stages.band import SIGNAL_WIDTH_HZ, Band, Candidate
 from wspr.stages.blanker import blank_static
 from wspr.stages.carriers import find_carriers, remove_carrier
-from wspr.stages.search import Waterfall, waterfall
-from wspr.stages.subtract import Replica, restore, subtract
+from wspr.stages.subtraction import Replica, restore, subtract
+from wspr.stages.sync_search import Waterfall, waterfall
 from wspr.stages.workspace import Workspace
 
-_MAX_SUBTRACTIONS = 2  # of one message in one place: the second takes what the first left
+_SAME_START_S = 30.0  # one message twice in one place, within this, is one transmission
+_CLEANER_BELOW = 0.7  # of the noise that a signal was last fitted in, for its neighbours to care
+_BLANK_AGAIN_BELOW = 0.7  # of the band's power when it was last blanked
 
 
 @dataclass(slots=True)
@@ -21,6 +25,7 @@ class Signal:
     payload: int
     attempt: Attempt
     replica: Replica
+    remnant: Replica | None = None  # what the first subtraction left, if that decoded again
     stale: bool = False  # whether a neighbour has gone since it was fitted
 
 
@@ -33,6 +38,7 @@ class Residual:
         self.changes: list[Candidate] = []  # every place where something was taken out, in order
         self._carriers_hz: set[float] = set()
         self._view: Waterfall | None = None
+        self._blanked_at_power = np.inf
 
     def view(self) -> Waterfall:
         """The waterfall of what is left."""
@@ -43,7 +49,12 @@ class Residual:
         """Blank static and remove carriers, which show better as strong signals go."""
         if self._view:
             return
-        self.band = Band(self.band.samples, blank_static(self.band))
+        power = float(np.vdot(self.band.samples, self.band.samples).real)
+        if power < _BLANK_AGAIN_BELOW * self._blanked_at_power:
+            self.band, self._blanked_at_power = (
+                Band(self.band.samples, blank_static(self.band)),
+                power,
+            )
         low_hz, high_hz = self._range_hz
         for hz in find_carriers(self.view()):
             if (
@@ -54,32 +65,47 @@ class Residual:
                 self._carriers_hz.add(hz)
                 self._changed(Candidate(hz))
 
-    def take(self, attempt: Attempt) -> bool:
-        """Subtract what an attempt decoded, and say whether there was anything to subtract."""
+    def take(self, attempt: Attempt) -> None:
+        """Subtract what an attempt decoded, if anything."""
         if not attempt.method or not attempt.verdict:
-            return False
-        payload = attempt.verdict.payload
-        near = [signal for signal in self.signals if signal.replica.fit.overlaps(attempt.fit)]
-        if sum(signal.payload == payload for signal in near) >= _MAX_SUBTRACTIONS:
-            return False
-        replica = subtract(self.band, payload_tones(payload), attempt.fit, work=self._work)
-        for signal in near:
-            signal.stale = True
-        self.signals.append(Signal(payload, attempt, replica))
-        self._changed(replica.fit)
-        return True
+            return
+        payload, fit = attempt.verdict.payload, attempt.fit
+        same = [
+            s
+            for s in self._near(fit)
+            if s.payload == payload and abs(s.replica.fit.dt_s - fit.dt_s) < _SAME_START_S
+        ]
+        if same and same[0].remnant:
+            return
+        replica = subtract(self.band, payload_tones(payload), fit, work=self._work)
+        if same:
+            same[0].remnant = replica
+            self._changed(replica.fit)
+        else:
+            self._disturb(replica.fit)
+            self.signals.append(Signal(payload, attempt, replica))
 
     def refit(self) -> None:
         """Subtract afresh each signal that was fitted with a neighbour still in the way."""
         for signal in self.signals:
             if signal.stale:
                 old, tones = signal.replica, payload_tones(signal.payload)
-                restore(self.band, old, work=self._work)
+                for replica in filter(None, (old, signal.remnant)):
+                    restore(self.band, replica, work=self._work)
                 signal.replica = subtract(
                     self.band, tones, old.fit, spacing_error=old.spacing_error, work=self._work
                 )
-                signal.stale = False
-                self._changed(signal.replica.fit)
+                if signal.remnant or signal.replica.noise < _CLEANER_BELOW * old.noise:
+                    self._disturb(signal.replica.fit)
+                signal.stale, signal.remnant, self._view = False, None, None
+
+    def _near(self, place: Candidate) -> list[Signal]:
+        return [signal for signal in self.signals if signal.replica.fit.overlaps(place)]
+
+    def _disturb(self, place: Candidate) -> None:
+        for signal in self._near(place):
+            signal.stale = True
+        self._changed(place)
 
     def _changed(self, place: Candidate) -> None:
         self.changes.append(place)

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from wspr.decoder.attempt import Attempt
+from wspr.decoder.attempt import MIN_EVIDENCE_BITS, Attempt
 from wspr.decoder.settings import Round
 from wspr.protocol.code import deinterleave
-from wspr.stages.align import Alignment, align
+from wspr.stages.alignment import Alignment, align
 from wspr.stages.band import Band, Candidate
 from wspr.stages.channel import NO_PHASE, SPREADS_HZ, Channel, information_bits, track_channel
 from wspr.stages.evidence import weigh
-from wspr.stages.osd import code_words, osd
+from wspr.stages.ordered_statistics import code_words, osd
 from wspr.stages.polish import polish
 from wspr.stages.recall import Sighting, recognise
 from wspr.stages.sequential import fano
@@ -98,6 +98,7 @@ def _try_osd(
     cost_bits: float = 0.0,
 ) -> None:
     words = osd(channel.llrs(model), n_patterns=round_.osd_patterns, work=work)
-    verdict = weigh(words, channel.score_bits(model, words) - cost_bits)
+    least_bits = min(round_.polish_from_bits, MIN_EVIDENCE_BITS)
+    verdict = weigh(words, channel.score_bits(model, words) - cost_bits, least_bits=least_bits)
     if attempt.consider(verdict, "osd-noncoherent" if model == NO_PHASE else "osd"):
         attempt.fit, attempt.channel, attempt.model = fit, channel, model

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from wspr.protocol.constants import CENTRE_HZ
-from wspr.stages.search import MAX_DRIFT_HZ
+from wspr.stages.sync_search import MAX_DRIFT_HZ
 
 MAX_OFFSET_HZ = 185.0  # from 1500 Hz: what a rate of 375 Hz has room for
 MAX_DT_S = 115.0
@@ -41,8 +41,8 @@ DEPTHS = {
     "normal": Effort(
         (
             _STRONG,
-            Round(4.5, 0, 3.2, 4.0, 38, 200_000, 2, 0.0),
-            Round(ANY_DRIFT_HZ, 2.2, 4.2, 4.5, 38, 200_000, 2, 0.0),
+            Round(4.5, 0, 4.2, 3.5, 42, 200_000, 2, 0.0),
+            Round(ANY_DRIFT_HZ, 2.2, 4.6, 4.0, 46, 200_000, 2, 0.0),
         ),
         max_passes=25,
         max_drift_hz=20.0,
@@ -51,9 +51,9 @@ DEPTHS = {
     "deep": Effort(
         (
             _STRONG,
-            Round(4.5, 0, 3.0, 3.8, 34, 1_000_000, 3, -8.0, 2),
-            Round(ANY_DRIFT_HZ, 2.2, 3.5, 4.0, 34, 1_000_000, 3, -8.0, 2),
-            Round(0, 0, 2.0, 4.0, 34, 1_000_000, 2, -8.0, reach_s=3.0),
+            Round(4.5, 0, 3.2, 3.0, 38, 1_000_000, 3, -8.0, 2),
+            Round(ANY_DRIFT_HZ, 2.2, 4.0, 3.5, 40, 1_000_000, 3, -8.0, 2),
+            Round(0, 0, 3.0, 3.0, 38, 1_000_000, 2, -8.0, reach_s=3.0),
         ),
         max_passes=40,
         max_drift_hz=20.0,

@@ -6,12 +6,11 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 from typing import IO
 
-import numpy as np
 import soundfile
 
 from wspr.errors import RecordingError
 from wspr.io.headerless import raw_blocks
-from wspr.io.recording import BLOCK_VALUES, Block, Recording
+from wspr.io.recording import BLOCK_VALUES, Block, Recording, scaled
 
 _PLAIN_SUBTYPES = {
     "PCM_U8": "u8",
@@ -56,10 +55,13 @@ def read_audio(file: IO[bytes], cleanup: ExitStack) -> Recording:
             "no header, give its sample format"
         ) from None
 
+    # numpy converts the usual 16 bits several times faster than libsndfile does.
+    dtype, full_scale = ("int16", 2.0**15) if audio.subtype == "PCM_16" else ("float32", 1.0)
+
     def blocks() -> Iterator[Block]:
         try:
-            while len(block := audio.read(BLOCK_VALUES // audio.channels, "float32", True)):
-                yield np.asarray(block)
+            while len(block := audio.read(BLOCK_VALUES // audio.channels, dtype, True)):
+                yield scaled(block, 0, full_scale)
         except soundfile.LibsndfileError:
             recording.truncated = True
 

@@ -92,5 +92,9 @@ class Recording:
 def scaled(values: Block, zero: float, full_scale: float) -> NDArray[np.float32]:
     """Stored values as floats. What is too large for those becomes infinite."""
     with np.errstate(over="ignore", invalid="ignore"):
-        floats = values.astype(np.float32, copy=False)
-        return floats if full_scale == 1 else (floats - np.float32(zero)) / np.float32(full_scale)
+        floats = values.astype(np.float32, copy=full_scale != 1)
+    if zero:
+        floats -= np.float32(zero)
+    if full_scale != 1:
+        floats *= np.float32(1 / full_scale)
+    return floats

@@ -11,7 +11,7 @@ from wspr.protocol.callsigns import MAX_CALLS_PER_HASH, Callsigns, Heard
 from wspr.protocol.constants import PAYLOAD_BITS
 from wspr.protocol.message import unpack
 from wspr.stages.recall import Station
-from wspr.stages.search import MAX_DRIFT_HZ
+from wspr.stages.sync_search import MAX_DRIFT_HZ
 
 HASHTABLE, COLLISIONS = "hashtable.txt", "hashtable-older.txt"
 RECALL_VERSION = 1

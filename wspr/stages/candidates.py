@@ -6,7 +6,7 @@ import numpy as np
 
 from wspr.protocol.constants import N_SYMBOLS, SYMBOL_SAMPLES, SYNC
 from wspr.stages.band import Band, Candidate, Floats, start_to_dt_s
-from wspr.stages.stft import BIN_HZ, MIDDLE_BIN, N_BINS
+from wspr.stages.stft import BIN_HZ, MIDDLE_BIN, N_BINS, stft_power
 from wspr.stages.workspace import Workspace
 
 HOP_SAMPLES = 128
@@ -26,7 +26,7 @@ def spectrogram(band: Band, *, work: Workspace | None = None) -> Floats:
     """Power in 512 bins (0 Hz in the middle) for each hop of 128 samples: 359 frames to a slot."""
     window = np.sin(np.pi * (np.arange(N_BINS, dtype=np.float32) + 0.5) / N_BINS)
     out = np.empty((len(band.samples) // HOP_SAMPLES - 1, N_BINS), np.float32)
-    return (work or Workspace()).stft.power(band, window, 0, HOP_SAMPLES, out)
+    return stft_power(band, window, 0, HOP_SAMPLES, out, work or Workspace())
 
 
 def average_spectrum(

@@ -5,13 +5,14 @@ import numpy as np
 from wspr.protocol.constants import BASEBAND_RATE_HZ, SYMBOL_SAMPLES
 from wspr.stages.band import Band
 from wspr.stages.gain import GAIN_RATE_HZ, Waveform, measure_gains, smooth_gains, take_out
-from wspr.stages.search import FRAMES_PER_SYMBOL, Waterfall
 from wspr.stages.stft import BIN_HZ, MIDDLE_BIN
+from wspr.stages.sync_search import FRAMES_PER_SYMBOL, Waterfall
 from wspr.stages.workspace import Workspace
 
 _MIN_LEVEL = 2.0  # times the noise; a weaker carrier does little harm
 # Squared mean amplitude over mean power: 1 for a carrier, 0.79 for noise, less for a keyed tone.
 _MIN_STEADINESS = 0.85
+_FINE_BINS = 2048
 _NOISE_FROM_HZ = (0.35, 0.7)  # close in, so that a signal under the carrier counts as noise
 
 
@@ -32,13 +33,15 @@ def remove_carrier(band: Band, freq_hz: float, *, work: Workspace | None = None)
     """Subtract, in place, the carrier within half a hertz of `freq_hz`, following its wander."""
     work = work or Workspace()
     rough = _steady(band, freq_hz)
-    spectrum = np.abs(np.fft.fft(measure_gains(band, rough, rough.render(work)), 2048))
-    offsets_hz = np.fft.fftfreq(len(spectrum), 1 / GAIN_RATE_HZ)
+    gains, plan = measure_gains(band, rough, rough.render(work)), work.plan(1, _FINE_BINS)
+    plan.input[0] = np.pad(gains[:_FINE_BINS], (0, max(0, _FINE_BINS - len(gains))))
+    spectrum = np.abs(plan.run()[0])
+    offsets_hz = ((np.arange(_FINE_BINS) / _FINE_BINS + 0.5) % 1 - 0.5) * GAIN_RATE_HZ
     exact = _steady(
         band, freq_hz + float(offsets_hz[(spectrum * (abs(offsets_hz) < 0.5)).argmax()])
     )
     rendered = exact.render(work)
-    smoothed = smooth_gains(measure_gains(band, exact, rendered), _NOISE_FROM_HZ)
+    smoothed = smooth_gains(measure_gains(band, exact, rendered), work, _NOISE_FROM_HZ)
     take_out(band, exact, rendered, smoothed.gains)
 
 

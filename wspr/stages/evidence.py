@@ -8,7 +8,7 @@ from wspr.protocol.prior import surprise_bits
 from wspr.stages.band import Floats
 from wspr.stages.channel import Words
 
-_LEAST_SURPRISE_BITS = 30.0  # no message is likelier than this, so lower scores need no unpacking
+_LEAST_SURPRISE_BITS = 34.0  # no message is likelier than this, so lower scores need no unpacking
 _RIVAL_BITS = 12.0  # a word this far behind the best is no rival
 
 
@@ -20,21 +20,27 @@ class Verdict(NamedTuple):
     margin_bits: float  # how far it is ahead of the next best
 
 
-def weigh(words: Words, scores_bits: Floats) -> Verdict | None:
-    """The word with the most evidence, or None if none is a valid message.
+def weigh(words: Words, scores_bits: Floats, *, least_bits: float = -inf) -> Verdict | None:
+    """The word with the most evidence, or None if no valid message has `least_bits`.
 
     Evidence is a word's score (`Channel.score_bits`) less its surprise as a message.
     """
     best, runner_up, payload = -inf, -inf, 0
+    floor = least_bits
     for score, word in sorted(zip(scores_bits.tolist(), words.tolist(), strict=True), reverse=True):
-        if score - _LEAST_SURPRISE_BITS < max(best - _RIVAL_BITS, runner_up):
+        if score - _LEAST_SURPRISE_BITS < max(best - _RIVAL_BITS, runner_up, floor):
             break
         evidence = score - surprise_bits(word[3]) - lopsidedness_bits(word)
         if evidence > best:
             best, runner_up, payload = evidence, best, word[3]
+            floor = -inf if best >= least_bits else floor
         else:
             runner_up = max(runner_up, evidence)
-    return Verdict(payload, best, min(best - runner_up, _RIVAL_BITS)) if best > -inf else None
+    return (
+        Verdict(payload, best, min(best - runner_up, _RIVAL_BITS))
+        if best > -inf and best >= least_bits
+        else None
+    )
 
 
 def lopsidedness_bits(word: list[int]) -> float:

@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wspr import _dsp
+from wspr import _dsp, _gain
 from wspr.protocol.constants import TONE_SPACING_HZ
 from wspr.stages.band import Band, Complex, Doubles, Floats
 from wspr.stages.workspace import Workspace
 
 GAIN_RATE_HZ = _dsp.GAINS_PER_SYMBOL * TONE_SPACING_HZ
+_DEVIATIONS_TO_80_PERCENT = 1.2816  # either side of a Gaussian's middle
 _MIN_COVERAGE = 0.3  # a gain measured on less of its block than this is taken from its neighbours
 
 
@@ -28,10 +29,11 @@ class Waveform(NamedTuple):
 
 class Smoothed(NamedTuple):
     gains: Complex
-    spectrum: Complex  # of the measured gains and their mirror image
+    power: float  # of the gains, less the noise
+    spread_hz: float  # two standard deviations of their spectrum
+    spectrum: Complex  # of the measured gains and their mirror image, until the next smoothing
     response: Floats  # the filter, at those frequencies
-    excess: Floats  # power above the noise, from 0 Hz up, that the filter passes
-    noise: float  # power of a measured gain's error
+    noise: float  # in each bin of that spectrum
 
 
 def measure_gains(band: Band, waveform: Waveform, rendered: Complex) -> Complex:
@@ -45,34 +47,20 @@ def measure_gains(band: Band, waveform: Waveform, rendered: Complex) -> Complex:
     return np.interp(np.arange(len(gains)), np.flatnonzero(good), gains[good]).astype(np.complex64)
 
 
-def mirrored_spectrum(gains: Complex) -> Complex:
-    """The spectrum of gains followed by their mirror image, which leaves no step at the ends."""
-    return np.asarray(np.fft.fft(np.concatenate([gains, gains[..., ::-1]], axis=-1)))
-
-
-def smooth_gains(gains: Complex, noise_from_hz: tuple[float, float] = (1.5, 2.9)) -> Smoothed:
+def smooth_gains(
+    gains: Complex, work: Workspace, noise_from_hz: tuple[float, float] = (1.5, 2.9)
+) -> Smoothed:
     """A Wiener filter for the spectrum that the gains show: flat noise and a peak at 0 Hz."""
     n = len(gains)
-    spectrum = mirrored_spectrum(gains)
-    power = spectrum.real[:n] ** 2 + spectrum.imag[:n] ** 2
-    total = np.zeros(n + 1)
-    np.cumsum(power, out=total[1:], dtype=np.float64)
-    low, high = (int(2 * n * hz / GAIN_RATE_HZ) for hz in noise_from_hz)
-    noise = float(total[high] - total[low]) / (high - low) + 1e-30
-    # Averaging over a width that grows with frequency resolves narrow and wide peaks alike.
-    k = np.arange(n)
-    below, above = np.maximum(k - k // 5 - 2, 0), np.minimum(k + k // 5 + 3, n)
-    level = (total[above] - total[below]) / (above - below)
-    # A dip that is followed by a rise is chance, until the level has once come down to the noise.
-    quiet = np.flatnonzero((level < 1.3 * noise) & (k > 8 + level[:low].argmax()))
-    end = int(quiet[0]) if len(quiet) else n
-    half = np.zeros(n + 1, np.float32)
-    half[:end] = 1 - noise / np.maximum(level[:end], noise)
-    response = np.concatenate([half, half[-2:0:-1]])
-    smooth = np.fft.ifft(spectrum * response)[:n]
-    excess = (power[:end] - np.float32(noise)) / np.float32(2 * n * n)
-    excess[0] /= 2
-    return Smoothed(smooth, spectrum, response, excess, noise / (2 * n))
+    forward, inverse = work.plan(1, 2 * n), work.plan(1, 2 * n, inverse=True)
+    forward.input[0, :n], forward.input[0, n:] = gains, gains[::-1]  # no step at the ends
+    spectrum, response = forward.run()[0], np.empty(2 * n, np.float32)
+    bin_hz = GAIN_RATE_HZ / (2 * n)
+    low, high = int(noise_from_hz[0] / bin_hz), int(noise_from_hz[1] / bin_hz)
+    noise, excess, width = _gain.wiener(spectrum, low, high, response, inverse.input[0])
+    smooth = inverse.run()[0, :n] * np.float32(1 / (2 * n))
+    spread_hz = 2 * width * bin_hz / _DEVIATIONS_TO_80_PERCENT
+    return Smoothed(smooth, max(excess / (2 * n) ** 2, 1e-30), spread_hz, spectrum, response, noise)
 
 
 def take_out(band: Band, waveform: Waveform, rendered: Complex, gains: Complex) -> None:

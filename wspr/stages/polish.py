@@ -1,7 +1,7 @@
 """Refining a fit on a code word that is nearly believed, which knows more than the sync bits."""
 
 from wspr.protocol.constants import N_SYMBOLS, SYMBOL_S
-from wspr.stages.align import Alignment
+from wspr.stages.alignment import Alignment
 from wspr.stages.band import Candidate
 from wspr.stages.channel import NO_PHASE, SPREADS_HZ, Channel, Words, track_channel
 from wspr.stages.workspace import Workspace

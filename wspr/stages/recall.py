@@ -10,13 +10,13 @@ from wspr import _dsp
 from wspr.protocol.code import payload_tones
 from wspr.protocol.constants import INTERLEAVE, N_SYMBOLS, PAYLOAD_BITS, POWERS_DBM, TAIL_BITS
 from wspr.protocol.message import join_fields, split_fields, unpack
-from wspr.stages.align import Alignment, align
+from wspr.stages.alignment import Alignment, align
 from wspr.stages.band import Band, Candidate, Floats, start_to_dt_s
 from wspr.stages.channel import Channel, Words, track_channel
 from wspr.stages.evidence import Verdict, lopsidedness_bits
-from wspr.stages.osd import code_words
-from wspr.stages.search import HOP_SAMPLES, Waterfall, to_bin, to_frames
+from wspr.stages.ordered_statistics import code_words
 from wspr.stages.stft import BIN_HZ, MIDDLE_BIN, N_BINS
+from wspr.stages.sync_search import HOP_SAMPLES, Waterfall, to_bin, to_frames
 from wspr.stages.workspace import Workspace
 
 

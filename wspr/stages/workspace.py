@@ -4,24 +4,35 @@ import numpy as np
 
 from wspr import _dsp
 from wspr.stages.band import Complex, Floats
-from wspr.stages.stft import N_BINS, Stft
+from wspr.stages.fft import Plan
+
+_MAX_PLANS = 16  # recordings of ever new lengths must not pile them up
 
 
 class Workspace:
     """Stages take one as `work`, and make their own if given none. Use one in each thread."""
 
     def __init__(self) -> None:
-        self.stft = Stft()
         self.floats = np.empty(_dsp.SCRATCH_FLOATS, np.float32)
         self.words = np.empty(_dsp.OSD_SCRATCH_WORDS, np.uint64)
-        self._frames = np.empty((0, N_BINS), np.float32)
+        self._frames = np.empty(0, np.float32)
+        self._plans: dict[tuple[int, int, bool], Plan] = {}
         self._waveform = np.empty(0, np.complex64)
 
-    def frames(self, n_frames: int) -> Floats:
+    def plan(self, n_rows: int, length: int, *, inverse: bool = False) -> Plan:
+        """The plan for transforms of this shape."""
+        key = n_rows, length, inverse
+        if key not in self._plans:
+            if len(self._plans) == _MAX_PLANS:
+                self._plans.clear()
+            self._plans[key] = Plan(n_rows, length, inverse=inverse)
+        return self._plans[key]
+
+    def frames(self, n_frames: int, n_bins: int) -> Floats:
         """Room for a spectrogram. The next call takes it back."""
-        if len(self._frames) < n_frames:
-            self._frames = np.empty((n_frames, N_BINS), np.float32)
-        return self._frames[:n_frames]
+        if len(self._frames) < n_frames * n_bins:
+            self._frames = np.empty(n_frames * n_bins, np.float32)
+        return self._frames[: n_frames * n_bins].reshape(n_frames, n_bins)
 
     def waveform(self, n_samples: int) -> Complex:
         """Room for a waveform. The next call takes it back."""

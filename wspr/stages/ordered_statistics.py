@@ -33,7 +33,7 @@ def code_words(payloads: Iterable[int]) -> Words:
 
 
 def osd(
-    llrs: Floats, *, n_patterns: int = 100_000, n_words: int = 16, work: Workspace | None = None
+    llrs: Floats, *, n_patterns: int = 100_000, n_words: int = 8, work: Workspace | None = None
 ) -> Words:
     """The likeliest code words found, best first, as `code_words` lays them out.
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from wspr import _dsp
 from wspr.protocol.constants import SYMBOL_SAMPLES, SYNC
 from wspr.stages.band import Band, Candidate, Floats, start_to_dt_s
-from wspr.stages.stft import BIN_HZ, MIDDLE_BIN, N_BINS
+from wspr.stages.stft import BIN_HZ, MIDDLE_BIN, N_BINS, stft_power
 from wspr.stages.workspace import Workspace
 
 HOP_SAMPLES = _dsp.SEARCH_HOP
@@ -25,6 +25,7 @@ _NOISE_RANK = 21  # of those bins; low, because signals only ever add
 _NOISE_BIAS = 0.972  # what that rank reads in pure noise
 _WHITEN_ABOVE = 1.6  # a bin louder than this many times the noise is scaled down to it
 _STARTS_AT_ONCE = 96  # 16 s; each such stretch of a long search gives its own candidates
+_MANY_TRACKS = 20  # with more, every second start is enough: a drifting fit is rough anyway
 _SCORE_DEVIATION = 27.0  # of the kernel's score in pure noise
 _PENALTY_PER_NAT = 5.0  # kernel score that a marginal signal gains for each nat of likelihood
 
@@ -59,8 +60,8 @@ def to_frames(dt_range_s: tuple[float, float]) -> range:
 def waterfall(band: Band, *, work: Workspace | None = None) -> Waterfall:
     """The band's waterfall and its noise level. `power` lasts until `work` is next used for one."""
     work = work or Workspace()
-    frames = work.frames(len(band.samples) // HOP_SAMPLES)
-    power = work.stft.power(band, _WINDOW, -_RAMP_SAMPLES // 2, HOP_SAMPLES, frames)
+    frames = work.frames(len(band.samples) // HOP_SAMPLES, N_BINS)
+    power = stft_power(band, _WINDOW, -_RAMP_SAMPLES // 2, HOP_SAMPLES, frames, work)
     coverage = float(band.weights.sum()) / len(band.weights)
     mean = power[::2].sum(axis=0) / np.float32(len(power) / 2 * coverage + 1e-9)
     mean += np.float32(1e-9 * float(mean.max()) + 1e-20)
@@ -89,12 +90,23 @@ def search(
     n_bins = min(N_BINS, (high - low + 18) // 16 * 16)
     first_bin = min(max(low - 1, 0), N_BINS - n_bins)
     scale, scratch = view.scale(), (work or Workspace()).floats
+    stride = 2 if len(tracks) > _MANY_TRACKS else 1
     best = np.empty((3, n_bins), np.float32)
     found = []
     for first in (starts := to_frames(dt_range_s))[::_STARTS_AT_ONCE]:
         n_starts = min(_STARTS_AT_ONCE, starts.stop - first)
         _dsp.search(
-            view.power, scale, SYNC, first, n_starts, first_bin, tracks, penalties, best, scratch
+            view.power,
+            scale,
+            SYNC,
+            first,
+            n_starts,
+            stride,
+            first_bin,
+            tracks,
+            penalties,
+            best,
+            scratch,
         )
         for peak, score, between in _peaks(best[0] / _SCORE_DEVIATION, min_score):
             if low <= first_bin + peak <= high:

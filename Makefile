@@ -1,0 +1,48 @@
+# make demo, make test: see README.md. The other targets are described in CONTRIBUTING.md.
+PYTHON ?= python3
+BIN := .venv/bin
+KERNELS := setup.py $(wildcard wspr/*.pyx wspr/*.pxd wspr/csrc/*)
+
+.PHONY: build demo test lint package-check arm-test sanitize bench clean
+
+build: .venv/built
+
+.venv/built: pyproject.toml $(KERNELS)
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --editable .
+	$(BIN)/python -m compileall -q wspr
+	touch $@
+
+.venv/with-tools: pyproject.toml | .venv/built
+	$(BIN)/python -c 'import tomllib; e = tomllib.load(open("pyproject.toml", "rb"))["project"]["optional-dependencies"]; print(*sum(e.values(), []), sep="\n")' > .venv/tools.txt
+	$(BIN)/pip install --quiet --requirement .venv/tools.txt
+	touch $@
+
+demo: build
+	mkdir -p build
+	$(BIN)/wspr simulate build/260101_1200.wav --random 25 --seed 3 > build/260101_1200.txt
+	$(BIN)/wspr decode build/260101_1200.wav --band 20m
+
+test: build .venv/with-tools
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto
+
+lint: .venv/with-tools
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+package-check: build .venv/with-tools
+	.ci/package-check
+
+arm-test: build .venv/with-tools
+	.ci/arm-test
+
+sanitize: build .venv/with-tools
+	.ci/sanitize
+
+bench: build .venv/with-tools
+	$(BIN)/asv machine --yes --config benchmarks/asv.conf.json > /dev/null
+	$(BIN)/asv run --python=same --config benchmarks/asv.conf.json $(ASV_FLAGS)
+
+clean:
+	rm -rf .arm .asv .venv build dist *.egg-info wspr/*.so

@@ -1,0 +1,16 @@
+import numpy as np
+from numpy.typing import NDArray
+
+_Floats = NDArray[np.float32]
+_Complex = NDArray[np.complex64]
+_Three = tuple[float, float, float]
+
+def wiener(
+    spectrum: _Complex, low: int, high: int, response: _Floats, filtered: _Complex
+) -> tuple[float, float, int]: ...
+def timing_effects(tones: NDArray[np.uint8], gains: _Complex, effects: _Complex) -> None: ...
+def explain_residual(
+    effects: _Complex, spectrum: _Complex, response: _Floats, noise: float, usual: _Three
+) -> tuple[_Three, float]: ...
+def turning(gains: _Complex) -> tuple[_Three, float]: ...
+def phase_changes(gains: _Complex) -> tuple[float, float]: ...

@@ -1,0 +1,50 @@
+"""Show what the decoder did with a recording's first slot: as text, or as a page with pictures."""
+
+import argparse
+import os
+import sys
+
+from wspr.cli.options import add_decoder_arguments, add_input_arguments, input_options, make_decoder
+from wspr.explain import as_html, as_text, explain, sequential_comparison, viterbi_example
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("file", nargs="?", metavar="FILE", help="a recording, or - for stdin")
+    add("--out", metavar="PAGE.html", help="write a page with pictures (needs matplotlib)")
+    add("--freq", type=float, metavar="HZ", help="follow the signal at this audio frequency")
+    add("--viterbi", action="store_true", help="work through the Viterbi algorithm on a short code")
+    add("--sequential", action="store_true", help="compare Fano's and Jelinek's work against SNR")
+    add_decoder_arguments(parser)
+    add_input_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    if not (args.file or args.viterbi or args.sequential):
+        raise ValueError("explain needs a FILE, --viterbi or --sequential")
+    if (
+        args.out
+        and args.file
+        and os.path.exists(args.out)
+        and os.path.samefile(args.out, args.file)
+    ):
+        raise ValueError(f"{args.out}: the page would overwrite the recording")
+    sections = []
+    if args.file:
+        source = sys.stdin.buffer if args.file == "-" else args.file
+        sections += explain(
+            source, freq_hz=args.freq, decoder=make_decoder(args), **input_options(args)
+        )
+    if args.viterbi:
+        sections += viterbi_example()
+    if args.sequential:
+        sections += sequential_comparison()
+    if args.out:
+        page = as_html(
+            sections, os.path.basename(args.file) if args.file else "Decoding convolutional codes"
+        )
+        with open(args.out, "w", encoding="utf-8") as file:
+            file.write(page)
+    else:
+        print(as_text(sections))
+    return 0

@@ -1,0 +1,198 @@
+"""Explanations that need no recording: the encoder, the metric table, and three decoders."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from wspr import _encode
+from wspr.explain import pictures
+from wspr.explain.page import Section
+from wspr.protocol.code import convolve, deinterleave, interleave, payload_tones
+from wspr.protocol.constants import (
+    INTERLEAVE,
+    N_SYMBOLS,
+    PAYLOAD_BITS,
+    SNR_BANDWIDTH_HZ,
+    SYMBOL_S,
+    SYNC,
+    TAIL_BITS,
+)
+from wspr.protocol.message import pack, split_fields, unpack
+from wspr.stages.sequential import fano, jelinek
+from wspr.stages.soft import (
+    FSK_AMPLITUDE,
+    FSK_NOISE,
+    branch_metrics,
+    byte_probabilities,
+    metric_table,
+    soft_symbols,
+)
+from wspr.stages.trellis import convolve_short, viterbi
+
+_EXAMPLE_BITS = (1, 1, 0, 1, 0, 0)
+_EXAMPLE_RECEIVED = (0.8, 0.77, 0.55, 0.63, 0.2, 0.52, 0.25, 0.4, 0.9, 0.4, 0.43, 0.75)
+_COMPARED_CYCLES_PER_BIT = 1000
+
+
+def _digits(values: Iterable[object]) -> str:
+    return "".join(map(str, values))
+
+
+def fields_section(payload: int) -> Section:
+    """The 50 bits, split into their fields."""
+    message, bits = unpack(payload), f"{payload:0{PAYLOAD_BITS}b}"
+    assert message
+    number, middle, tag = split_fields(payload)
+    first, second = {
+        1: (f"call {message.call}", f"locator {message.grid}"),
+        2: (f"the base of {message.call}", "its prefix or suffix"),
+        3: (f"locator {message.grid}", "the call's hash"),
+    }[message.type]
+    return Section(
+        "The 50 bits",
+        f"{message.text} is a type {message.type} message. Its bits are three numbers, of 28, 15 "
+        "and 7 bits; the last, less 64, gives both the type and the power.",
+        [
+            ["meaning", "number", "bits"],
+            [first, str(number), bits[:28]],
+            [second, str(middle), bits[28:43]],
+            [f"type {message.type}, {message.power_dbm} dBm", str(tag + 64), bits[43:]],
+        ],
+        {"payload": payload},
+    )
+
+
+def encoding_steps(message: str) -> list[Section]:
+    """How a message becomes tones."""
+    payload = pack(message)
+    code, tones, nodes = convolve(payload), payload_tones(payload), []
+    for node in range(N_SYMBOLS // 2):
+        register = (payload << TAIL_BITS) >> (N_SYMBOLS // 2 - 1 - node) & 0xFFFFFFFF
+        pairs = [f"{_encode.encode_state(register & ~1 | bit):02b}" for bit in (0, 1)]
+        nodes.append(
+            [f"{node:2d}", str(register & 1), f"{register:032b}", *pairs, pairs[register & 1]]
+        )
+    data, origins = interleave(code), np.argsort(INTERLEAVE)
+    symbols = [
+        [f"{i:3d}", f"{origins[i]:3d}", str(data[i]), str(SYNC[i]), str(tones[i])]
+        for i in range(N_SYMBOLS)
+    ]
+    return [
+        fields_section(payload),
+        Section(
+            "The convolutional code",
+            "Each bit, and then each of 31 zeros, enters a 32-bit register from the right. Two "
+            "parities of the register are sent. The pairs for a 0 and for a 1 are always complements.",
+            [["node", "bit", "register", "if 0", "if 1", "sent"], *nodes],
+        ),
+        Section(
+            "Interleaving",
+            "Each symbol carries a code bit from far away. Its tone is twice that bit, plus a fixed "
+            "sync bit.",
+            [["symbol", "code bit", "data", "sync", "tone"], *symbols],
+        ),
+        Section("Tones", " ".join(map(str, tones))),
+    ]
+
+
+def metric_section() -> Section:
+    """The classic chain's model of a soft symbol, and the table that follows from it."""
+    return Section(
+        "Probabilities and the metric table",
+        "The classic chain takes a soft symbol for one of two levels plus Gaussian noise; each end "
+        "byte collects a whole tail. The metric rewards a bit a little for agreeing with a byte, and "
+        "punishes it much for disagreeing. The deep rungs get the same metric from each symbol's "
+        "own likelihood ratio.",
+        data={
+            "chances": byte_probabilities(FSK_AMPLITUDE, FSK_NOISE),
+            "table": metric_table(FSK_AMPLITUDE, FSK_NOISE),
+        },
+        draw=pictures.metric_table,
+        height_inches=4.0,
+    )
+
+
+def viterbi_example() -> list[Section]:
+    """A code with four states, decoded from soft and from hard values."""
+    sent = convolve_short(_EXAMPLE_BITS)
+    pairs = " ".join(_digits(sent[i : i + 2]) for i in range(0, len(sent), 2))
+    sections = [
+        Section(
+            "A short code",
+            f"With K = 3 and generators 7 and 5, the message {_digits(_EXAMPLE_BITS)} is sent as {pairs} "
+            f"and received as {' '.join(map(str, _EXAMPLE_RECEIVED))}. Viterbi's algorithm keeps the "
+            "best path into each of the 4 states. WSPR's code has 2,147,483,648, so it needs a "
+            "sequential decoder.",
+        )
+    ]
+    for hard, name, distance in (
+        (False, "Soft", "squared distance"),
+        (True, "Hard", "Hamming distance, after rounding"),
+    ):
+        decoded = viterbi(_EXAMPLE_RECEIVED, hard=hard)
+        before = np.vstack([[0, np.inf, np.inf, np.inf], decoded.arriving.min(axis=2)])
+        rows, places = [], 0 if hard else 4
+        for step, state in np.argwhere(np.isfinite(before[1:])).tolist():
+            sums = [
+                f"{old:.{places}f} + {new - old:.{places}f} = {new:.{places}f}"
+                if np.isfinite(new)
+                else "-"
+                for old, new in zip(
+                    before[step, 2 * state % 4 :], decoded.arriving[step, state], strict=False
+                )
+            ]
+            rows.append(
+                [str(step + 1), f"{state:02b}", *sums, f"{decoded.survivors[step, state]:02b}"]
+            )
+        sections.append(
+            Section(
+                f"{name} decisions",
+                f"Each path adds up its {distance}; of the two into a state, the smaller survives. "
+                "The trellis shows survivors solid, losers dotted and the best path thick. "
+                f"It decodes to {_digits(decoded.bits)}.",
+                [["step", "into", "first path", "second path", "survivor from"], *rows],
+                {"decoded": decoded},
+                pictures.trellis,
+            )
+        )
+    return sections
+
+
+def sequential_comparison(
+    snrs_db: Sequence[float] = (-24, -26, -27, -28, -29, -30), *, n_trials: int = 40, seed: int = 0
+) -> list[Section]:
+    """The work that Fano's and Jelinek's algorithms do on the same noisy, perfectly aligned signals."""
+    rng, table = np.random.default_rng(seed), metric_table(FSK_AMPLITUDE, FSK_NOISE)
+    results = np.empty((len(snrs_db), n_trials, 2, 2))
+    for row, trial in np.ndindex(len(snrs_db), n_trials):
+        payload = int(rng.integers(1 << PAYLOAD_BITS))
+        cells = rng.normal(0, 0.5**0.5, (N_SYMBOLS, 8)).view(complex)
+        cells[np.arange(N_SYMBOLS), payload_tones(payload)] += np.sqrt(
+            10 ** (snrs_db[row] / 10) * SNR_BANDWIDTH_HZ * SYMBOL_S
+        )
+        metrics = branch_metrics(
+            deinterleave(soft_symbols(np.abs(cells).astype(np.float32))), table
+        )
+        searches = [
+            decode(metrics, cycles_per_bit=_COMPARED_CYCLES_PER_BIT) for decode in (fano, jelinek)
+        ]
+        results[row, trial] = [(search.cycles, search.payload == payload) for search in searches]
+    cycles, decoded = np.median(results[..., 0], axis=1), 100 * results[..., 1].mean(axis=1)
+    rows = [
+        [f"{snr:g}", *(f"{value:.0f}" for value in (*cycles[i], *decoded[i]))]
+        for i, snr in enumerate(snrs_db)
+    ]
+    return [
+        Section(
+            "Fano against Jelinek",
+            f"The median cycles of {n_trials} signals at each SNR; 81 is a walk with no wrong turn, and "
+            f"both give up at {81 * _COMPARED_CYCLES_PER_BIT}. Jelinek's stack never visits a node "
+            "twice, so it needs fewer cycles, but each costs more time and memory.",
+            [
+                ["SNR dB", "Fano cycles", "Jelinek cycles", "Fano decoded %", "Jelinek decoded %"],
+                *rows,
+            ],
+            {"snr_db": np.array(snrs_db), "fano": cycles[:, 0], "jelinek": cycles[:, 1]},
+            pictures.cycles_against_snr,
+        )
+    ]

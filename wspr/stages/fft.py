@@ -1,0 +1,45 @@
+"""Fourier transforms on pyFFTW plans that are made once and run many times."""
+
+import sys
+from importlib import import_module
+from importlib.machinery import PathFinder
+from importlib.util import find_spec, module_from_spec
+from types import ModuleType
+
+import numpy as np
+
+from wspr.stages.band import Complex
+
+
+def _import_fftw() -> ModuleType:
+    """pyFFTW's compiled core alone. The package around it imports scipy and dask if it finds
+    them, which takes longer than decoding a slot."""
+    name = "pyfftw.pyfftw"
+    package = None if "pyfftw" in sys.modules or name in sys.modules else find_spec("pyfftw")
+    core = package and PathFinder.find_spec(name, package.submodule_search_locations)
+    if not core or not core.loader:
+        return import_module(name)
+    module = module_from_spec(core)
+    core.loader.exec_module(module)
+    return module
+
+
+_fftw = _import_fftw()
+
+
+class Plan:
+    """The transform of each row of `input`, unscaled. Use one in each thread."""
+
+    def __init__(self, n_rows: int, length: int, *, inverse: bool = False) -> None:
+        self.input: Complex = _fftw.empty_aligned((n_rows, length), np.complex64)
+        self._output: Complex = _fftw.empty_aligned((n_rows, length), np.complex64)
+        direction = "FFTW_BACKWARD" if inverse else "FFTW_FORWARD"
+        # Measured plans take long to make, and their rounding can differ from run to run.
+        self._plan = _fftw.FFTW(
+            self.input, self._output, direction=direction, flags=("FFTW_ESTIMATE",)
+        )
+
+    def run(self) -> Complex:
+        """Transform, and return the result. The next run overwrites it."""
+        self._plan.execute()
+        return self._output
