@@ -45,7 +45,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     if sys.stdin.isatty():
         raise ValueError("listen reads samples from standard input: pipe them in")
-    options = input_options(args) | {"rate": args.rate or AUDIO_RATE_HZ}
+    options = input_options(args)
+    options["rate"] = args.rate or AUDIO_RATE_HZ
     writer = SpotWriter(sys.stdout, args.format, with_file=False)
     stopped: list[int] = []
     with ExitStack() as cleanup:

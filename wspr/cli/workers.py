@@ -22,7 +22,8 @@ def start_workers(
             from distributed import Client
         except ImportError:
             raise ImportError("--scheduler needs Dask: pip install 'wspr-decoder[dask]'") from None
-        client = cleanup.enter_context(Client(scheduler, timeout=10, set_as_default=False))
+        connect: Any = Client
+        client = cleanup.enter_context(connect(scheduler, timeout=10, set_as_default=False))
         return client.get_executor(pure=False), _AHEAD_PER_WORKER * max(
             4, sum(client.nthreads().values())
         )

@@ -69,7 +69,8 @@ def try_recall(band: Band, sighting: Sighting, n_stations: int, work: Workspace)
 
 def _models(channel: Channel) -> list[int]:
     first, second = np.argsort(-channel.log_likelihoods)[:2].tolist()
-    return [first, NO_PHASE, second] if SPREADS_HZ[first] >= _PHASE_DOUBTED_FROM_HZ else [first]
+    is_doubted = SPREADS_HZ[first] >= _PHASE_DOUBTED_FROM_HZ
+    return [first, NO_PHASE, second] if is_doubted else [first, second]
 
 
 def _try_fano(attempt: Attempt, channel: Channel) -> None:

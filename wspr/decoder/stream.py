@@ -68,7 +68,7 @@ class Stream:
         self._raise_failure()
         if self._closed:
             raise ValueError("the stream is closed")
-        arrived_s = self._clock() if self._start_s is None else 0.0
+        arrived_s = float(self._clock()) if self._start_s is None else 0.0
         if isinstance(samples, bytes | bytearray | memoryview):
             blocks = [self._unpack(bytes(samples))]
         else:

@@ -98,7 +98,7 @@ class _Tape:
     def __init__(self, blocks: Iterator[Complex]) -> None:
         self._blocks = blocks
         self._kept = [next(blocks)]
-        self._first, self.end = 0, self._kept[0].shape[1]
+        self._first, self.end = 0, int(self._kept[0].shape[1])
 
     def reaches(self, index: int) -> bool:
         while self.end <= index and (block := next(self._blocks, None)) is not None:

@@ -98,5 +98,8 @@ class Timeline:
             gained_s = max(gained_s, piece.origin_s - origin_s)
         if n_useful < MIN_USEFUL_SAMPLES:
             return None
-        time, notes = datetime.fromtimestamp(start_s, UTC), (TOO_FAST,) * (gained_s > _TOO_FAST_S)
+        time, notes = (
+            datetime.fromtimestamp(start_s, UTC),
+            (TOO_FAST,) if gained_s > _TOO_FAST_S else (),
+        )
         return Slot(samples, self._before, self._dt_range_s, self._tuning, time, offset_s, notes)

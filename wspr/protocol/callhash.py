@@ -23,4 +23,4 @@ def call_hash(call: str) -> int:
         rotated = (source << bits | source >> (32 - bits)) & _WORD
         target = (step + 2) % 3
         words[target] = ((words[target] ^ source) - rotated) & _WORD
-    return words[2] % HASH_VALUES
+    return int(words[2] % HASH_VALUES)

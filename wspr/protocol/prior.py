@@ -68,7 +68,7 @@ def surprise_bits(payload: int) -> float:
 
 
 def _call_share(places: str) -> float:
-    first, second = places[:2]
+    first, second = places[0], places[1]
     if first == " ":
         prefix = 0.36 / len(_ONE_LETTER_PREFIXES) if second in _ONE_LETTER_PREFIXES else 0.005 / 27
     elif first.isalpha() and second.isalpha():

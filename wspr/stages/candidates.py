@@ -39,7 +39,7 @@ def average_spectrum(
     summed = np.convolve(averaged, np.ones(width_bins, np.float32), "same")[kept]
     noise = np.sort(summed)[round(noise_percentile / 100 * (len(summed) - 1))]
     freq_hz = np.arange(-reach, reach + 1, dtype=np.float32) * np.float32(BIN_HZ)
-    return Spectrum(freq_hz, averaged[kept], summed / max(noise, np.float32(1e-30)))
+    return Spectrum(freq_hz, averaged[kept], np.asarray(summed / max(noise, 1e-30), np.float32))
 
 
 def find_candidates(

@@ -48,6 +48,7 @@ class _Bars(NamedTuple):
 _STAYED, _MOVED = _Bars(2.2, 24.0, 8.0), _Bars(3.6, 30.0, 14.0)
 _STAY_BINS = 8  # about ±3 Hz
 _STAY_S, _MOVE_S = 0.25, 1.0
+_USUAL_CHANGES = (0.1, 0.05, 5e-4)  # of drift and bend in Hz, and of the clock
 _CELL_LIMIT = 8.0  # times the noise: no burst counts for more
 # How often a station comes back with one field changed, and the odds of that which are tolerated.
 _NEW_POWER, _NEW_CALL, _NEAR_CALL, _NEW_SQUARE, _NEAR_SQUARE = 0.05, 0.05, 0.01, 0.01, 0.02
@@ -106,6 +107,7 @@ def recognise(
     word, model = code_words([payload]), channel.best_model
     score = float(channel.score_bits(model, word)[0])
     evidence = score - log2(n_stations) - lopsidedness_bits(word[0].tolist())
+    evidence -= _liberties_bits(alignment.fit, sighting.station)
     against_noise = evidence + float(channel.log_likelihoods[model]) / log(2)
     DEBUG.append(
         (
@@ -125,6 +127,15 @@ def recognise(
 
 
 DEBUG = []
+
+
+def _liberties_bits(fit: Candidate, station: Station) -> float:
+    """What noise could have gained because the fit was free to leave the station's old shape."""
+    changes = (fit.drift_hz - station.drift_hz, fit.bend_hz, fit.clock_error)
+    return sum(
+        log2(1 + (change / usual) ** 2) / 2
+        for change, usual in zip(changes, _USUAL_CHANGES, strict=True)
+    )
 
 
 def _twin_odds(channel: Channel, model: int, payload: int, score_bits: float) -> float:

@@ -18,7 +18,9 @@ HOP_SAMPLES = _dsp.SEARCH_HOP
 FRAMES_PER_SYMBOL = SYMBOL_SAMPLES // HOP_SAMPLES
 MAX_DRIFT_HZ = 60.0
 _RAMP_SAMPLES = 64  # a symbol-long window with soft edges: strong signals leak less
-_WINDOW = np.convolve(np.ones(SYMBOL_SAMPLES + 1), np.ones(_RAMP_SAMPLES) / _RAMP_SAMPLES)
+_WINDOW = np.convolve(np.ones(SYMBOL_SAMPLES + 1), np.ones(_RAMP_SAMPLES) / _RAMP_SAMPLES).astype(
+    np.float32
+)
 _WINDOW_GAIN = float((_WINDOW**2).sum())
 _NOISE_SPAN_BINS = 64  # wider than a cluster of signals, narrower than a receiver's slopes
 _NOISE_RANK = 21  # of those bins; low, because signals only ever add
@@ -43,7 +45,7 @@ class Waterfall(NamedTuple):
 
     def scale(self) -> Floats:
         """A factor for each bin that brings noise to 1, and keeps loud bins from dominating."""
-        return 1 / np.maximum(self.noise, self.mean / np.float32(_WHITEN_ABOVE))
+        return np.asarray(1 / np.maximum(self.noise, self.mean / _WHITEN_ABOVE), np.float32)
 
 
 def to_bin(freq_hz: float) -> int:

@@ -1,0 +1,1 @@
+"""Measurements of the decoder. CONTRIBUTING.md says when to run which."""

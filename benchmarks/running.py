@@ -1,0 +1,68 @@
+"""Running a decoder as its users do, and reading the lines that it prints."""
+
+import os
+import re
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import NamedTuple
+
+from benchmarks import scenes
+
+OURS = [sys.executable, "-m", "wspr", "decode", "--format", "wsprd", "--jobs", "1"]
+
+
+class Run(NamedTuple):
+    heard: list[dict[str, int]]  # for each file, the SNR of each message
+    cpu_s: float
+
+
+def key(message):
+    """A message, the same whether or not its hashed call was named."""
+    return re.sub("<.*>", "<...>", " ".join(message.split()))
+
+
+def run_process(command):
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True
+    ) as process:
+        output = process.stdout.read()
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        sys.exit(f"{' '.join(map(str, command))} failed")
+    slots = output.split("<DecodeFinished>\n")[:-1]
+    heard = [{key(line[29:]): int(line[5:8]) for line in slot.splitlines()} for slot in slots]
+    return Run(heard, usage.ru_utime + usage.ru_stime)
+
+
+def run_each(command, state_flag, files):
+    """One process for each file, and one state folder for each receiver."""
+    runs = []
+    with tempfile.TemporaryDirectory() as states:
+        for file in files:
+            state = Path(states, file.parent.name)
+            state.mkdir(exist_ok=True)
+            runs.append(run_process([*command, state_flag, state, file]))
+    return Run([run.heard[0] for run in runs], sum(run.cpu_s for run in runs))
+
+
+def add_scene_arguments(parser, n_slots):
+    parser.add_argument("--slots", type=int, default=n_slots)
+    parser.add_argument("--seed", type=int, default=11)
+    parser.add_argument("--recordings", type=Path, default=scenes.RECORDINGS)
+
+
+def at_hand(names, args):
+    """The scenes that can be made here."""
+    if (args.recordings / "reference.tsv").exists():
+        return names
+    print(f"No recordings in {args.recordings}: skipping the real scenes.", file=sys.stderr)
+    return [name for name in names if name not in scenes.REAL]
+
+
+def print_row(*cells, heading=False):
+    """A row of a Markdown table."""
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+    if heading:
+        print("|" + "---|" * len(cells))

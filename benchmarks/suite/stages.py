@@ -1,0 +1,129 @@
+"""Each stage, and each kernel that no stage calls alone, on one weak signal."""
+
+import numpy as np
+
+from wspr import _dsp, stages
+from wspr.protocol import convolve, deinterleave, encode, pack
+from wspr.simulate import Transmission, simulate_audio
+from wspr.stages import gain
+from wspr.stages.recall import Station, find_stations
+from wspr.stages.subtraction import restore
+
+MESSAGE = "K1ABC FN42 33"
+
+
+class _OneSignal:
+    def setup(self):
+        self.audio = simulate_audio([Transmission(MESSAGE, -27, spread_hz=0.1)], seed=1)
+        self.band, self.work = stages.condition(self.audio), stages.Workspace()
+        self.place = stages.Candidate(0.0)
+        self.power, self.view = stages.spectrogram(self.band), stages.waterfall(self.band)
+        self.magnitudes = stages.correlate(self.band, self.place)
+        soft = deinterleave(stages.soft_symbols(self.magnitudes))
+        self.metrics = stages.branch_metrics(soft, stages.metric_table(40, 0.9))
+        self.aligned = stages.align(self.band, self.place)
+        self.cells = self.aligned.cells()
+        self.channel = stages.track_channel(self.cells)
+        self.words = stages.osd(self.channel.llrs(3))
+        self.tones, self.payload = encode(MESSAGE), pack(MESSAGE)
+        self.replica = stages.subtract(self.band, self.tones, self.place)
+        restore(self.band, self.replica)
+        self.rendered = self.replica.waveform.render(stages.Workspace())
+        self.spectra = np.ones((48, 512), np.complex64)
+
+
+class Classic(_OneSignal):
+    def time_condition(self):
+        stages.condition(self.audio)
+
+    def time_spectrogram(self):
+        stages.spectrogram(self.band, work=self.work)
+
+    def time_candidates(self):
+        stages.find_candidates(stages.average_spectrum(self.power))
+
+    def time_coarse_align(self):
+        stages.coarse_align(self.power, self.place)
+
+    def time_refine(self):
+        stages.refine(self.band, self.place)
+
+    def time_soft_symbols(self):
+        stages.soft_symbols(self.magnitudes)
+
+    def time_metric_table(self):
+        stages.metric_table()
+
+    def time_fano(self):
+        stages.fano(self.metrics)
+
+    def time_jelinek(self):
+        stages.jelinek(self.metrics)
+
+
+class Deep(_OneSignal):
+    def time_blank_static(self):
+        stages.blank_static(self.band)
+
+    def time_waterfall(self):
+        stages.waterfall(self.band, work=self.work)
+
+    def time_search(self):
+        stages.search(self.view, work=self.work)
+
+    def time_search_wide(self):
+        stages.search(self.view, max_drift_hz=20, max_bend_hz=2.2, work=self.work)
+
+    def time_align(self):
+        stages.align(self.band, self.place, work=self.work)
+
+    def time_track_channel(self):
+        stages.track_channel(self.cells, work=self.work)
+
+    def time_osd(self):
+        stages.osd(self.channel.llrs(3), work=self.work)
+
+    def time_weigh(self):
+        stages.weigh(self.words, self.channel.score_bits(3, self.words))
+
+    def time_subtract_and_restore(self):
+        restore(
+            self.band,
+            stages.subtract(self.band, self.tones, self.place, work=self.work),
+            work=self.work,
+        )
+
+    def time_find_100_stations(self):
+        find_stations(self.view, [Station(self.payload, 0, 0, 0)] * 100, (-110, 110))
+
+
+class Kernels(_OneSignal):
+    def time_encode(self):
+        convolve(self.payload)
+
+    def time_correlate(self):
+        stages.correlate(self.band, self.place)
+
+    def time_cut_frames(self):
+        _dsp.cut_frames(*self.band, self.band.weights[:320], 0, 64, self.spectra)
+
+    def time_bin_power(self):
+        _dsp.bin_power(self.spectra, self.power[:48])
+
+    def time_read_cells(self):
+        self.aligned.cells()
+
+    def time_score_words(self):
+        self.channel.score_bits(3, self.words)
+
+    def time_modulate(self):
+        self.replica.waveform.render(self.work)
+
+    def time_despread(self):
+        gain.measure_gains(self.band, self.replica.waveform, self.rendered)
+
+    def time_wiener(self):
+        gain.smooth_gains(self.replica.gains, self.work)
+
+    def time_subtract(self):
+        gain.take_out(self.band, self.replica.waveform, self.rendered, 0 * self.replica.gains)

@@ -1,0 +1,172 @@
+import csv
+import io
+import json
+import os
+import shutil
+import subprocess
+import sys
+from dataclasses import fields
+
+import pytest
+from helpers import MESSAGES, ROOT, WSPR, S, run
+
+import wspr
+from wspr.cli import main
+
+
+@pytest.fixture
+def cli(capsys):
+    def call(*args):
+        try:
+            status = main(list(map(str, args)))
+        except SystemExit as exit_:
+            status = exit_.code
+        return status, *capsys.readouterr()
+
+    return call
+
+
+def test_the_four_formats(cli, wav):
+    outputs = {
+        form: cli("decode", wav, "--band", "20m", "--format", form)
+        for form in ("table", "wsprd", "jsonl", "csv")
+    }
+    assert {(status, err) for status, _, err in outputs.values()} == {(0, "")}
+    assert all(message in outputs["table"][1] for message in MESSAGES)
+    lines = outputs["wsprd"][1].split("\n")
+    assert lines[1::2] == ["1200 -10  0.0  14.097110  0  K1ABC FN42 33 ", "<DecodeFinished>"]
+    assert lines[0].endswith("-2  G4JNT IO90  3 ")
+    records, rows = (
+        list(map(json.loads, outputs["jsonl"][1].splitlines())),
+        list(csv.DictReader(io.StringIO(outputs["csv"][1]))),
+    )
+    assert (
+        list(records[0]) == list(rows[0]) == ["file", *(field.name for field in fields(wspr.Spot))]
+    )
+    assert (records[2]["time"], records[2]["grid"], rows[2]["grid"]) == (
+        "2026-01-01T12:00:00Z",
+        None,
+        "",
+    )
+
+
+def test_the_name_gives_time_and_dial_and_options_override_it(cli, wav):
+    def first(*args):
+        record = json.loads(cli("decode", "--format", "jsonl", *args)[1].splitlines()[1])
+        return record["time"], record["rf_hz"] and round(record["rf_hz"])
+
+    named = wav.rename(wav.with_name("20250724T013400Z_14095600_usb.wav"))
+    assert first(named) == ("2025-07-24T01:34:00Z", 14_097_110)
+    assert first(named, "--dial", "7,0386", "--time", "2026-02-02T10:00Z") == (
+        "2026-02-02T10:00:00Z",
+        7_040_110,
+    )
+    assert first(named.rename(wav.with_name("a.wav"))) == (None, None)
+
+
+def test_a_hostile_file_name_stays_text(cli, wav, monkeypatch):
+    monkeypatch.chdir(wav.parent)
+    name = '=1+1,"x"\x1b[2J\n\udcff.wav'
+    wav.rename(name)
+    assert (
+        next(csv.DictReader(io.StringIO(cli("decode", name, "--format", "csv")[1])))["file"]
+        == './=1+1,"x"\\x1b[2J\\n\\udcff.wav'
+    )
+    assert "\x1b" not in "".join(cli("decode", name, name + "x", "--jobs", 1)[1:])
+
+
+def test_standard_input(wav):
+    assert S in run("decode", "-", stdin=wav.read_bytes()).stdout
+
+
+@pytest.mark.parametrize(
+    ("args", "cause"),
+    [
+        (["decode", "missing.wav"], "missing.wav: No such file"),
+        (["decode", "."], "no recordings"),
+        (["decode", "a.wav", "--dial", "0.014096"], "MHz"),
+        (["decode", "a.wav", "--jobs", "0"], "--jobs"),
+        (["decode", "a.wav", "--sample-format", "x"], "s16"),
+        (["encode", "K1ABC FN42 34"], "power"),
+        (["simulate", "a.mp4"], ".wav"),
+        (["simulate", "nowhere/a.c2"], "No such file"),
+        (["simulate", "a.wav", S, "--snr", "nan"], "snr_db"),
+        (["explain"], "FILE"),
+        (["dance"], "invalid choice"),
+        ([], "required"),
+    ],
+)
+def test_a_mistake_gets_one_line_and_a_failing_status(cli, tmp_path, monkeypatch, args, cause):
+    monkeypatch.chdir(tmp_path)
+    status, out, err = cli(*args)
+    assert (status > 0, out, err.count("\n"), os.listdir()) == (True, "", 1, [])
+    assert cause in err
+
+
+@pytest.mark.parametrize("command", ["decode", "listen", "explain", "encode", "simulate"])
+def test_every_option_is_in_the_manual(cli, command):
+    status, out, _ = cli(command, "--help")
+    options = {word.strip("[],") for word in out.split() if word.lstrip("[").startswith("--")} - {
+        "--help"
+    }
+    manual = (ROOT / "docs" / "cli.md").read_text()
+    assert (status, [option for option in options if option not in manual]) == (0, [])
+
+
+def test_encode(cli):
+    assert cli("encode", *S.split())[1].split() == list(map(str, wspr.encode(S)))
+    assert "1111011100001100001000111000" in cli("encode", S, "--steps")[1]
+
+
+@pytest.mark.parametrize("name", ["a.wav", "a.c2", "a.raw", "a.flac"])
+def test_simulate_is_seeded_and_says_what_it_wrote(cli, tmp_path, name):
+    args = [
+        "simulate",
+        tmp_path / name,
+        S,
+        "W1AW FN31 37",
+        "--offset",
+        -40,
+        "--offset",
+        25,
+        "--snr",
+        -20,
+        "--drift",
+        2,
+    ]
+    assert "1460.0" in cli(*args)[1]
+    first = (tmp_path / name).read_bytes()
+    spots = wspr.decode(tmp_path / name)
+    assert [(round(s.audio_hz), round(s.snr_db), round(s.drift_hz)) for s in spots] == [
+        (1460, -20, 2),
+        (1525, -20, 2),
+    ]
+    for seed in (0, 1):
+        cli(*args, "--seed", seed)
+        assert ((tmp_path / name).read_bytes() == first) == (seed == 0)
+
+
+def test_a_closed_pipe_or_a_full_device_ends_without_a_traceback(wav):
+    reader, writer = os.pipe()
+    os.close(reader)
+    done = subprocess.run([*WSPR, "decode", wav], stdout=writer, stderr=subprocess.PIPE)
+    assert (done.returncode, done.stderr) == (141, b"")
+    with open("/dev/full", "w") as full:
+        done = subprocess.run([*WSPR, "decode", wav], stdout=full, stderr=subprocess.PIPE)
+    assert (done.returncode, done.stderr) == (1, b"wspr: No space left on device\n")
+
+
+def test_a_decode_imports_nothing_heavy_and_leaves_the_environment_alone(wav):
+    code = (
+        "import os, sys, wspr; before = dict(os.environ); wspr.decode(sys.argv[1]); assert os.environ == before;"
+        "print({'scipy', 'dask', 'matplotlib', 'soxr'} & set(sys.modules)); import pyfftw; pyfftw.builders.fft(pyfftw.zeros_aligned(8))()"
+    )
+    assert run("-c", code, wav, program=[sys.executable]).stdout == "set()\n"
+
+
+def test_an_unbuilt_checkout_says_how_to_build(tmp_path):
+    shutil.copytree(ROOT / "wspr", tmp_path / "wspr", ignore=shutil.ignore_patterns("*.so"))
+    done = subprocess.run(
+        [sys.executable, "-SE", "-c", "import wspr"], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert "make build" in done.stderr

@@ -1,0 +1,36 @@
+import shutil
+from pathlib import Path
+
+import helpers
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=60,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def recordings():
+    folder = Path(__file__).parents[2] / "shared" / "recordings"
+    if not folder.is_dir():
+        pytest.skip("the off-air recordings are not in ../shared/recordings")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def wsprd():
+    if not (shutil.which("wsprd") and shutil.which("wsprsim")):
+        pytest.skip("wsprd and wsprsim are not installed (Debian: wsjtx)")
+    return "wsprd"
+
+
+@pytest.fixture
+def wav(tmp_path):
+    return helpers.write_wav(tmp_path / "260101_1200.wav", helpers.audio())

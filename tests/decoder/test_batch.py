@@ -1,0 +1,125 @@
+"""Many files, threads, forks and clusters."""
+
+import os
+import signal
+import sys
+import threading
+import tracemalloc
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from itertools import count, islice
+from multiprocessing import get_context
+
+import pytest
+from helpers import MESSAGES, S, baseband, messages, run
+
+import wspr
+from wspr.io.headerless import c2_bytes
+from wspr.simulate import Transmission
+
+HASHED = "<K1ABC> FN42AX 33"
+
+
+@pytest.fixture
+def archive(tmp_path):
+    paths = [tmp_path / f"260101_12{2 * i:02d}.c2" for i in range(5)]
+    for path, text in zip(paths, [HASHED, S, None, HASHED, "W1AW FN31 37"], strict=True):
+        path.write_bytes(c2_bytes(baseband(Transmission(text)), path.name) if text else b"bad")
+    return paths
+
+
+@pytest.mark.parametrize(
+    "kind", [None, ThreadPoolExecutor, lambda n: ProcessPoolExecutor(n, get_context("spawn"))]
+)
+def test_results_and_hashed_calls_do_not_depend_on_the_executor(archive, kind):
+    executor = kind and kind(2)
+    results = list(wspr.decode_many(archive, executor=executor))
+    if executor:
+        executor.shutdown()
+    assert [result.path for result in results] == archive
+    assert [messages(r.spots) for r in results] == [
+        ["<...> FN42AX 33"],
+        [S],
+        [],
+        [HASHED],
+        ["W1AW FN31 37"],
+    ]
+    assert [type(r.error) for r in results if r.error] == [wspr.RecordingError]
+
+
+def test_paths_are_taken_only_as_needed(archive):
+    taken = count()
+    with ThreadPoolExecutor(2) as pool:
+        endless = (archive[1] for _ in taken)
+        assert len(list(islice(wspr.decode_many(endless, executor=pool, ahead=3), 2))) == 2
+    assert next(taken) == 4
+
+
+def test_the_command_keeps_order_reports_a_bad_file_and_goes_on(archive):
+    one, two = (run("decode", archive[0].parent, "--format", "csv", "--jobs", n) for n in (1, 2))
+    assert (one.stdout, one.stderr) == (two.stdout, two.stderr)
+    assert (one.returncode, two.returncode, len(one.stdout.splitlines())) == (1, 1, 5)
+    assert one.stderr == f"wspr: {archive[2]}: it is truncated inside its header\n"
+
+
+def test_a_terminal_gets_a_progress_bar(archive):
+    import subprocess
+
+    leader, follower = os.openpty()
+    subprocess.run(
+        [sys.executable, "-m", "wspr", "decode", *archive[:2]],
+        stdout=subprocess.DEVNULL,
+        stderr=follower,
+        check=True,
+    )
+    assert b"] 1/2" in os.read(leader, 999)
+    os.close(leader), os.close(follower)
+
+
+def test_a_cluster_that_loses_a_worker_gives_every_result_once(archive):
+    distributed = pytest.importorskip("distributed")
+    paths = [archive[1], archive[4]] * 12
+    options = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+    }
+    with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
+        victim = next(iter(client.run(os.getpid).values()))
+        results = wspr.decode_many(paths, executor=client.get_executor(pure=False), ahead=16)
+        first = next(results)
+        os.kill(victim, signal.SIGKILL)
+        assert [(r.path, r.error, len(r.spots)) for r in (first, *results)] == [
+            (p, None, 1) for p in paths
+        ]
+        done = run("decode", *archive[:2], "--scheduler", cluster.scheduler_address)
+    assert (done.returncode, done.stdout) == (0, run("decode", *archive[:2]).stdout)
+
+
+@pytest.mark.parametrize("setting", [{"depth": "deep"}, {"classic": "jelinek"}], ids=str)
+def test_a_thread_with_a_small_stack_can_decode(wav, setting):
+    before = threading.stack_size(128 * 1024)
+    try:
+        with ThreadPoolExecutor(1) as pool:
+            assert messages(pool.submit(wspr.decode, wav, **setting).result()) == MESSAGES
+    finally:
+        threading.stack_size(before)
+
+
+def test_a_decoder_works_after_a_fork(wav):
+    decoder = wspr.Decoder()
+    expected = decoder.decode(wav)
+    child = get_context("fork").Process(target=lambda: os._exit(decoder.decode(wav) != expected))
+    child.start()
+    child.join(120)
+    assert child.exitcode == 0
+
+
+def test_memory_is_flat_from_slot_to_slot():
+    decoder, samples, held = wspr.Decoder(recall=True), baseband(), []
+    tracemalloc.start()
+    for _ in range(30):
+        decoder.decode(samples, rate=375)
+        held.append(tracemalloc.get_traced_memory()[0])
+    tracemalloc.stop()
+    assert held[-1] - held[5] < 200_000

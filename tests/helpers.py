@@ -1,0 +1,60 @@
+"""A small standard slot, and ways to run the commands."""
+
+import subprocess
+import sys
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import soundfile
+
+from wspr.simulate import Transmission, simulate_audio, simulate_baseband
+
+ROOT = Path(__file__).parents[1]
+S = "K1ABC FN42 33"
+STATIONS = (
+    Transmission("G4JNT IO90 3", -18, 1440.3, 0.4, drift_hz=-2, spread_hz=0.1),
+    Transmission(S, -10, 1510.0, 0.0),
+    Transmission("PJ4/K1ABC 37", -22, 1575.5, -0.6, spread_hz=0.2),
+)
+MESSAGES = [station.message for station in STATIONS]
+WSPR = [sys.executable, "-m", "wspr"]
+DROP_IN = [sys.executable, "-c", "import sys, wspr.cli.wsprd as m; sys.exit(m.main())"]
+
+
+@cache
+def audio(rate=12000):
+    samples = simulate_audio(STATIONS, seed=1, rate=rate)
+    samples.flags.writeable = False
+    return samples
+
+
+def baseband(*stations, seed=1, **options):
+    return simulate_baseband(stations or STATIONS, seed=seed, **options)
+
+
+def noise(shape, seed=0):
+    rng = np.random.default_rng(seed)
+    return ((rng.normal(size=shape) + 1j * rng.normal(size=shape)) / 2**0.5).astype(np.complex64)
+
+
+def write_wav(path, samples, rate=12000, subtype="PCM_16", **options):
+    soundfile.write(path, samples, rate, subtype, **options)
+    return path
+
+
+def pcm(samples):
+    return np.rint(samples * 32767).astype("<i2").tobytes()
+
+
+def messages(spots):
+    return [spot.message for spot in spots]
+
+
+def run(*args, program=WSPR, stdin=b"", **options):
+    done = subprocess.run(
+        [*program, *map(str, args)], input=stdin, capture_output=True, timeout=300, **options
+    )
+    done.stdout, done.stderr = done.stdout.decode(), done.stderr.decode()
+    assert "Traceback" not in done.stderr
+    return done

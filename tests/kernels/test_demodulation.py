@@ -1,0 +1,159 @@
+"""Alignment, channel tracking and ordered statistics, against numpy and against the truth."""
+
+from itertools import combinations
+
+import numpy as np
+import pytest
+from helpers import S, baseband, noise
+from numpy.testing import assert_allclose
+
+from wspr import _dsp
+from wspr.protocol import SYNC, TONE_SPACING_HZ, convolve, encode, interleave, pack
+from wspr.simulate import Transmission
+from wspr.stages import Candidate, align, condition, osd, track_channel
+from wspr.stages.channel import _MODELS, NO_PHASE, data_bits
+from wspr.stages.ordered_statistics import code_words
+
+
+def plain_cells(samples, fit):
+    n = np.arange(162 * 256)
+    x = 2 * (n + 0.5) / len(n) - 1
+    hz = fit.freq_hz + fit.drift_hz * x / 2 + fit.bend_hz * x**2 - 1.5 * TONE_SPACING_HZ
+    symbols = (
+        samples[round(fit.start_samples) + n] * np.exp(-2j * np.pi * np.cumsum(hz) / 375)
+    ).reshape(162, 256)
+    ramp = np.linspace(-1, 1, 256) * 3**0.5
+    return np.hstack([np.fft.fft(symbols)[:, :4], np.fft.fft(symbols * ramp)[:, :4]])
+
+
+def faded_channel(snr_db=-27, spread_hz=0.2):
+    band = condition(baseband(Transmission(S, snr_db, spread_hz=spread_hz)), 375)
+    return track_channel(plain_cells(band.samples, Candidate(0.0)).astype(np.complex64))
+
+
+@pytest.mark.parametrize("known", [False, True])
+def test_align_finds_the_truth_and_reads_the_cells_that_numpy_does(known):
+    sent = Transmission(S, -20, 1461.3, 0.4, drift_hz=2.6, bend_hz=-0.3, spread_hz=0.02)
+    band = condition(baseband(sent), 375)
+    aligned = align(band, Candidate(-38.5, 0.25, 2.0), tones=encode(S) if known else None)
+    assert_allclose(aligned.fit[:5], [-38.7, 0.4, 2.6, -0.3, 0], atol=0.04)
+    got, expected = aligned.cells(), plain_cells(band.samples, aligned.fit)
+    for shape, likeness in ((slice(0, 4), 0.97), (slice(4, 8), 0.85)):
+        a, b = got[:, shape], expected[:, shape]
+        assert abs(np.vdot(a, b)) > likeness * np.linalg.norm(a) * np.linalg.norm(b)
+    assert not align(band, Candidate(60.0), min_score=6).found
+
+
+def test_read_cells():
+    z, cells = noise(_dsp.NARROWED_FLOATS), np.full((162, 8), np.nan, np.complex64)
+    _dsp.read_cells(np.array([z.real, z.imag]), 40.3, 0.02, 0.05, -0.03, 0.002, cells)
+    at = 40.3 + np.arange(162)[:, None] * 16 * 1.002
+    index, tones = np.rint(at).astype(int) + np.arange(16), np.arange(4)[:, None, None]
+    t = np.arange(162)[:, None] - 80.5
+    gathered = t * (0.02 + t / 81 * (0.05 / 4 - t / 81 * 0.03 / 3))
+    mixed = z[index] * np.exp(-2j * np.pi * (tones * (index + 0.5 - at) / 16 + gathered))
+    mixed *= np.array([1.06, 1.006, 1.006, 1.06])[:, None, None]
+    ramp = (np.arange(16) - 7.5) / np.arange(16).std()
+    assert_allclose(cells, np.vstack([mixed.sum(axis=2), mixed @ ramp]).T, atol=0.01)
+
+
+def test_the_levels_of_signal_and_noise_are_measured_tone_by_tone():
+    cells = noise((162, 8)) * np.array([1, 1, 1, 3] * 2, np.float32)
+    cells[np.arange(162), encode(S)] += 2
+    symbols = track_channel(cells).symbols
+    quiet = symbols[SYNC == 0][:, [2, 8]].mean()
+    assert symbols[SYNC == 1, 8].mean() / quiet == pytest.approx(9, rel=0.3)
+    assert (symbols[:, 12] ** 2).mean() / quiet == pytest.approx(4, rel=0.3)
+
+
+def plain_sweep(symbols, model, direction, heard, bits=None):
+    """One Kalman pass: its messages for the other direction, soft bits, and log likelihood."""
+    step, shows = model[:4].reshape(2, 2), model[7:] * [1, direction]
+    drive, flip = model[[4, 5, 5, 6]].reshape(2, 2), np.diag([1, -1])
+    mean, cover = np.zeros(2, complex), np.eye(2)
+    told, llrs, total = {}, np.empty(162), 0
+    for i in range(162)[::direction]:
+        own = np.linalg.inv(cover)
+        told[i] = flip @ own @ mean, flip @ own @ flip - np.eye(2)
+        fused = np.linalg.inv(own + heard[i][1]) if heard else cover
+        m, v = fused @ (own @ mean + heard[i][0]) if heard else mean, fused.diagonal()
+        re, im, n = symbols[i, :12].astype(float).reshape(2, 2, 3).transpose(2, 0, 1)
+        cell, a = re + 1j * im, symbols[i, 12] * shows
+        spread = n + a * a * v
+        logs = (abs(cell) ** 2 / n - abs(cell - a * m) ** 2 / spread + np.log(n / spread)).sum(
+            axis=1
+        )
+        llrs[i], total = logs[1] - logs[0], total + np.logaddexp(*logs) - np.log(2)
+        q = 1 / (1 + np.exp(-np.clip(llrs[i], -12, 12)))
+        p = np.array([1 - q, q] if bits is None else [1 - bits[i], bits[i]], float)
+        moves = (cell - a * m) * a * v / spread
+        after = np.minimum(v * (p @ (n / spread)) + p.prod() * abs(moves[0] - moves[1]) ** 2, v)
+        cover = np.linalg.inv(own + np.diag(1 / after - 1 / v))
+        mean = step @ cover @ (own @ mean + (m + p @ moves) / after - m / v)
+        cover = step @ cover @ step.T + drive
+    return told, llrs, total
+
+
+@pytest.mark.parametrize("model", [1, 4, 7])
+def test_track_and_score_words(model):
+    channel, column = faded_channel(), _MODELS[:, model].astype(float)
+    forward, _, likelihood = plain_sweep(channel.symbols, column, 1, None)
+    backward, _, _ = plain_sweep(channel.symbols, column, -1, forward)
+    assert channel.log_likelihoods[model] == pytest.approx(likelihood, abs=0.2)
+    assert_allclose(
+        channel.llrs(model), plain_sweep(channel.symbols, column, 1, backward)[1], atol=0.05
+    )
+
+    words, counted = (
+        code_words([pack(S), pack("G4JNT IO90 3")]),
+        np.array([2**64 - 1, 0, 255, 0], np.uint64),
+    )
+    for word, score in zip(
+        data_bits(words).astype(int), channel.score_bits(model, words, counted), strict=True
+    ):
+        llrs = plain_sweep(channel.symbols, column, 1, backward, word)[1]
+        each = np.log2(0.002 + 1.996 / (1 + np.exp(llrs * (1 - 2 * word))))
+        assert score == pytest.approx(each @ data_bits(counted), abs=0.2)
+
+
+@pytest.mark.parametrize("model", [0, 4, NO_PHASE])
+def test_scores_form_a_true_distribution(model):
+    """Which is why noise cannot earn evidence, however wrong the model is."""
+    words = np.zeros((256, 4), np.uint64)
+    words[:, 1] = np.arange(256) << 7
+    scores = faded_channel(-33).score_bits(model, words, words[-1])
+    assert np.exp2(scores).mean() == pytest.approx(1, abs=0.01)
+
+
+def test_code_words_match_the_encoder():
+    words = code_words([pack(S), 1, 0])
+    assert words[:, 3].tolist() == [pack(S), 1, 0]
+    assert (data_bits(words) == [interleave(convolve(p)) for p in (pack(S), 1, 0)]).all()
+
+
+def plain_osd(llrs):
+    """The best word with up to two flips in the most reliable basis."""
+    rows, basis = data_bits(code_words(1 << r for r in range(50))), []
+    for column in np.argsort(-abs(llrs)):
+        r = len(basis)
+        if len(pivots := r + np.flatnonzero(rows[r:, column])):
+            rows[[r, pivots[0]]] = rows[[pivots[0], r]]
+            rows[(rows[:, column] == 1) & (np.arange(50) != r)] ^= rows[r]
+            basis.append(column)
+    first = np.bitwise_xor.reduce(rows[llrs[basis] > 0])
+    words = np.array([first, *(first ^ rows), *(first ^ a ^ b for a, b in combinations(rows, 2))])
+    return words[((words != (llrs > 0)) @ abs(llrs)).argmin()]
+
+
+def test_osd_finds_what_plain_osd_finds_and_more():
+    bits, n_plain, n_kernel = interleave(convolve(pack(S))), 0, 0
+    for seed in range(30):
+        llrs = (
+            2 * (2.0 * bits - 1 + np.random.default_rng(seed).normal(0, 1.15, 162)) / 1.15**2
+        ).astype(np.float32)
+        words = osd(llrs)
+        assert (words == code_words(words[:, 3].tolist())).all()
+        plain, kernel = (plain_osd(llrs) == bits).all(), words[0, 3] == pack(S)
+        assert kernel or not plain
+        n_plain, n_kernel = n_plain + plain, n_kernel + kernel
+    assert n_kernel > n_plain > 5

@@ -1,0 +1,109 @@
+"""Filters, frames, correlators and searches, against numpy."""
+
+import numpy as np
+import pytest
+from helpers import noise
+from numpy.testing import assert_allclose
+
+from wspr import _dsp
+from wspr.protocol import SYNC
+
+
+def padded(x, indices):
+    inside = (indices >= 0) & (indices < len(x))
+    return np.where(inside, np.append(x, 0)[np.where(inside, indices, -1)], 0)
+
+
+@pytest.mark.parametrize(
+    ("n_x", "n_out", "first"), [(0, 3, 0), (7, 1, -5), (1001, 70, -40), (500, 0, 0)]
+)
+def test_fold_filter(n_x, n_out, first):
+    x, taps, fold = noise(n_x).real.copy(), noise(64, 1).real.copy(), noise(8, 2)
+    out = np.full(n_out, np.nan, np.complex64)
+    _dsp.fold_filter(x, taps, first, 16, fold, out)
+    windows = padded(x, first + 16 * np.arange(n_out)[:, None] + np.arange(64))
+    assert_allclose(out, windows @ (taps * np.tile(fold, 8)), atol=1e-4)
+
+
+@pytest.mark.parametrize("n_x", [0, 5, 1003])
+def test_cut_frames_and_bin_power(n_x):
+    x, weights, window = noise(n_x), np.abs(noise(n_x, 1)), np.abs(noise(320, 2))
+    frames, power = np.full((9, 512), np.nan, np.complex64), np.full((9, 512), np.nan, np.float32)
+    _dsp.cut_frames(x, weights, window, -35, 128, frames)
+    expected = padded(x * weights, -35 + 128 * np.arange(9)[:, None] + np.arange(320)) * window
+    assert_allclose(frames, np.pad(expected, ((0, 0), (0, 192))), atol=1e-5)
+    _dsp.bin_power(frames, power)
+    assert_allclose(power, np.abs(frames) ** 2, rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("start", "freq", "drift"), [(375, 0, 0), (-900, 61.3, 2.5), (7001, -70.1, -3)]
+)
+def test_correlate(start, freq, drift):
+    x, out, i = noise(46080), np.full((162, 4), np.nan, np.float32), np.arange(162)[:, None]
+    _dsp.correlate(x, start, freq, drift, out)
+    lowest = freq + drift * (i - 81) / 162 - 1.5
+    mixed = padded(x, start + 256 * i + np.arange(256)) * np.exp(
+        -2j * np.pi * lowest * np.arange(256) / 256
+    )
+    assert_allclose(out, np.abs(np.fft.fft(mixed)[:, :4]), atol=0.02)
+
+
+@pytest.mark.parametrize(("stride", "first_bin"), [(1, 200), (2, 0), (4, 480)])
+def test_search(stride, first_bin):
+    rng = np.random.default_rng(3)
+    power, scale = np.abs(noise((660, 512))) ** 2, rng.uniform(0.8, 1.2, 512).astype(np.float32)
+    tracks, penalties = rng.integers(-3, 4, (3, 18), np.int32), np.array([0, 3, 1], np.float32)
+    best = np.full((3, 32), np.nan, np.float32)
+    _dsp.search(
+        power,
+        scale,
+        SYNC,
+        -6,
+        23,
+        stride,
+        first_bin,
+        tracks,
+        penalties,
+        best,
+        np.empty(_dsp.SCRATCH_FLOATS, np.float32),
+    )
+
+    cells = np.pad(power * scale, ((0, 0), (13, 13)), constant_values=1)
+    even, odd = cells[:, :-6] + cells[:, 4:-2], cells[:, 2:-4] + cells[:, 6:]
+    limit = 20 / (16 + even + odd)
+
+    def segments(values, start):
+        return np.pad(values, ((20, 20), (0, 0)))[20 + start + 4 * np.arange(162)].reshape(
+            18, 9, -1
+        )
+
+    energy = 0.7 * np.clip(segments((even + odd - 3.8) * limit, 5).sum(axis=1), -9, 9)
+    starts, signs = np.arange(-6, 17, stride), (2.0 * SYNC - 1).reshape(18, 9, 1)
+    sums = np.array(
+        [energy + (signs * segments((odd - even) * limit, s)).sum(axis=1) for s in starts]
+    )
+    bins = 10 + first_bin + np.arange(32)[:, None, None] + tracks
+    scores = (
+        (sums[:, np.arange(18), bins].sum(axis=-1) - penalties).transpose(1, 0, 2).reshape(32, -1)
+    )
+    assert_allclose(best[0], scores.max(axis=1), atol=0.01)
+    assert best[1].tolist() == starts[scores.argmax(axis=1) // 3].tolist()
+    assert best[2].tolist() == (scores.argmax(axis=1) % 3).tolist()
+
+
+def test_match():
+    excess, offsets = (
+        noise((650, 512)).real.copy(),
+        np.random.default_rng(1).integers(-5, 6, 162, np.int32),
+    )
+    rows, bins = np.pad(excess, ((9, 20), (0, 0))), 100 + np.arange(24)[:, None] + offsets
+    sums = np.array(
+        [rows[9 + start + 4 * np.arange(162), bins].sum(axis=1) for start in range(-4, 11)]
+    )
+    start, centre = np.unravel_index(sums.argmax(), sums.shape)
+    assert _dsp.match(excess, offsets, -4, 15, 100, 24) == (
+        pytest.approx(sums.max(), abs=1e-3),
+        start - 4,
+        centre + 100,
+    )
