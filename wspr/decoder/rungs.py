@@ -10,7 +10,7 @@ from wspr.stages.band import Band, Candidate
 from wspr.stages.channel import NO_PHASE, SPREADS_HZ, Channel, information_bits, track_channel
 from wspr.stages.evidence import weigh
 from wspr.stages.ordered_statistics import code_words, osd
-from wspr.stages.polish import polish
+from wspr.stages.polish import polish, retime
 from wspr.stages.recall import Sighting, recognise
 from wspr.stages.sequential import fano
 from wspr.stages.soft import llr_branch_metrics
@@ -35,23 +35,30 @@ def try_candidate(band: Band, candidate: Candidate, round_: Round, work: Workspa
     if not alignment.found:
         return attempt
     attempt.channel = channel = track_channel(alignment.cells(), work=work)
-    attempt.model = best = channel.best_model
-    information = information_bits(channel.llrs(best))
-    if information < round_.min_information_bits:
-        attempt.outcome = "too weak"
-        return attempt
-    attempt.outcome = "not enough evidence"
+    attempt.model, attempt.outcome = channel.best_model, "too weak"
+    information = information_bits(channel.llrs(attempt.model))
     if information >= _FANO_FROM_BITS:
         _try_fano(attempt, channel)
-    for model in _models(channel)[: round_.n_models]:
+    if attempt.method:
+        return attempt
+    is_doubted = SPREADS_HZ[attempt.model] >= _PHASE_DOUBTED_FROM_HZ
+    if is_doubted and candidate.score >= round_.retime_from_score:
+        attempt.fit, channel = retime(alignment, (attempt.fit, channel), candidate.dt_s, work)
+        attempt.channel, attempt.model = channel, channel.best_model
+        information = information_bits(channel.llrs(attempt.model))
+    if information < round_.min_information_bits:
+        return attempt
+    attempt.outcome, fit = "not enough evidence", attempt.fit
+    first, second = np.argsort(-channel.log_likelihoods)[:2].tolist()
+    for model in [first, *[NO_PHASE] * is_doubted, second][: round_.n_models]:
         if not attempt.method:
-            _try_osd(attempt, alignment.fit, channel, model, round_, work)
-    if information >= _JITTER_FROM_BITS and SPREADS_HZ[best] >= _PHASE_DOUBTED_FROM_HZ:
-        _try_jitters(attempt, alignment, round_, work)
+            _try_osd(attempt, fit, channel, model, round_, work)
+    if is_doubted and information >= _JITTER_FROM_BITS:
+        _try_jitters(attempt, alignment, fit, round_, work)
     verdict = attempt.verdict
     if not attempt.method and verdict and verdict.evidence_bits >= round_.polish_from_bits:
         word = code_words([verdict.payload])[0]
-        fit, channel = polish(alignment, attempt.fit, attempt.model, word, work=work)
+        fit, channel = polish(alignment, (attempt.fit, attempt.channel), attempt.model, word, work)
         _try_osd(attempt, fit, channel, attempt.model, round_, work, _POLISH_COST_BITS)
     return attempt
 
@@ -67,12 +74,6 @@ def try_recall(band: Band, sighting: Sighting, n_stations: int, work: Workspace)
     return attempt
 
 
-def _models(channel: Channel) -> list[int]:
-    first, second = np.argsort(-channel.log_likelihoods)[:2].tolist()
-    is_doubted = SPREADS_HZ[first] >= _PHASE_DOUBTED_FROM_HZ
-    return [first, NO_PHASE, second] if is_doubted else [first, second]
-
-
 def _try_fano(attempt: Attempt, channel: Channel) -> None:
     attempt.metrics = llr_branch_metrics(deinterleave(channel.llrs(attempt.model)))
     attempt.tree = fano(attempt.metrics, cycles_per_bit=FANO_CYCLES_PER_BIT)
@@ -81,10 +82,10 @@ def _try_fano(attempt: Attempt, channel: Channel) -> None:
         attempt.consider(weigh(words, channel.score_bits(attempt.model, words)), "fano")
 
 
-def _try_jitters(attempt: Attempt, alignment: Alignment, round_: Round, work: Workspace) -> None:
+def _try_jitters(attempt: Attempt, alignment: Alignment, middle: Candidate, round_: Round, work: Workspace) -> None:
     for k in (-1, 1, -2, 2)[: round_.n_jitters]:
         if not attempt.method:
-            fit = alignment.fit._replace(dt_s=alignment.fit.dt_s + k * _JITTER_S)
+            fit = middle._replace(dt_s=middle.dt_s + k * _JITTER_S)
             channel = track_channel(alignment.cells(fit), work=work)
             _try_osd(attempt, fit, channel, channel.best_model, round_, work, _JITTER_COST_BITS)
 

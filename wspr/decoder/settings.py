@@ -22,6 +22,7 @@ class Round(NamedTuple):
     osd_patterns: int
     n_models: int = 1  # of fading, to decode with
     polish_from_bits: float = 99.0  # the evidence at which a word is worth refitting to
+    retime_from_score: float = 99.0  # in the search, for a signal with little phase
     n_jitters: int = 0  # other starts to try on a signal that is plainly there
     reach_s: float = 0.3  # how far alignment may move the start
 
@@ -41,8 +42,8 @@ DEPTHS = {
     "normal": Effort(
         (
             _STRONG,
-            Round(4.5, 0, 4.2, 3.5, 42, 200_000, 2, 0.0),
-            Round(ANY_DRIFT_HZ, 2.2, 4.6, 4.0, 46, 200_000, 2, 0.0),
+            Round(4.5, 0, 4.2, 3.5, 42, 200_000, 2, 0.0, 6.5),
+            Round(ANY_DRIFT_HZ, 2.2, 4.6, 4.0, 46, 200_000, 2, 0.0, 6.5),
         ),
         max_passes=25,
         max_drift_hz=20.0,
@@ -51,9 +52,9 @@ DEPTHS = {
     "deep": Effort(
         (
             _STRONG,
-            Round(4.5, 0, 3.2, 3.0, 38, 400_000, 3, -8.0, 2),
-            Round(ANY_DRIFT_HZ, 2.2, 4.0, 3.5, 40, 400_000, 3, -8.0, 2),
-            Round(0, 0, 3.0, 3.0, 38, 400_000, 2, -8.0, reach_s=3.0),
+            Round(4.5, 0, 3.2, 3.0, 38, 400_000, 3, -8.0, 5.5, 2),
+            Round(ANY_DRIFT_HZ, 2.2, 4.0, 3.5, 40, 400_000, 3, -8.0, 5.5, 2),
+            Round(0, 0, 3.0, 3.0, 38, 400_000, 2, -8.0, 5.5, reach_s=3.0),
         ),
         max_passes=40,
         max_drift_hz=20.0,

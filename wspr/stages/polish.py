@@ -1,4 +1,6 @@
-"""Refining a fit on a code word that is nearly believed, which knows more than the sync bits."""
+"""Improving a fit by small steps, each judged by tracking the channel afresh."""
+
+from collections.abc import Callable, Iterable
 
 from wspr.protocol.constants import N_SYMBOLS, SYMBOL_S
 from wspr.stages.alignment import Alignment
@@ -6,35 +8,58 @@ from wspr.stages.band import Candidate
 from wspr.stages.channel import NO_PHASE, SPREADS_HZ, Channel, Words, track_channel
 from wspr.stages.workspace import Workspace
 
+Tracked = tuple[Candidate, Channel]
+
 _MAX_STEPS = 4  # along each direction
-_WORTH_A_STEP_BITS = 0.3
+_WORTH_A_STEP = 0.3  # bits or nats
+_RETIME_STEP = Candidate(0, 0.08)
+_DISAGREEING_S = 0.12  # the search's own grid explains a smaller difference
 
 
-def polish(
-    alignment: Alignment, fit: Candidate, model: int, word: Words, *, work: Workspace | None = None
-) -> tuple[Candidate, Channel]:
-    """The fit near `fit` under which `word`, one row of `code_words`, scores most.
+def retime(alignment: Alignment, start: Tracked, searched_dt_s: float, work: Workspace) -> Tracked:
+    """The start under which the symbols are likeliest, with the data still unknown.
+
+    Alignment leans on phase, and can be half a symbol out for a signal that has little.
+    """
+
+    def rate(channel: Channel) -> float:
+        return float(channel.log_likelihoods[channel.best_model])
+
+    if abs(start[0].dt_s - searched_dt_s) > _DISAGREEING_S:
+        other = start[0]._replace(dt_s=searched_dt_s, clock_error=0.0)
+        channel = track_channel(alignment.cells(other), work=work)
+        start = (other, channel) if rate(channel) > rate(start[1]) else start
+    return _climb(alignment, start, [_RETIME_STEP], rate, work)
+
+
+def polish(alignment: Alignment, start: Tracked, model: int, word: Words, work: Workspace) -> Tracked:
+    """The nearby fit under which `word`, one row of `code_words`, scores most.
 
     A wrong word gains a little too, so a score on the returned channel must be discounted.
     """
-    work = work or Workspace()
+    return _climb(alignment, start, _steps(model), lambda c: float(c.score_bits(model, word[None])[0]), work)
 
-    def rate(trial: Candidate) -> tuple[float, Candidate, Channel]:
-        channel = track_channel(alignment.cells(trial), work=work)
-        return float(channel.score_bits(model, word[None])[0]), trial, channel
 
-    best = rate(fit)
-    for step in _steps(model):
+def _climb(
+    alignment: Alignment,
+    best: Tracked,
+    steps: Iterable[Candidate],
+    rate: Callable[[Channel], float],
+    work: Workspace,
+) -> Tracked:
+    height = rate(best[1])
+    for step in steps:
         for sign in (1, -1):
             before = best
             for _ in range(_MAX_STEPS):
-                trial = rate(Candidate(*(a + sign * b for a, b in zip(best[1], step, strict=True))))
-                if trial[0] < best[0] + _WORTH_A_STEP_BITS:
+                fit = Candidate(*(a + sign * b for a, b in zip(best[0], step, strict=True)))
+                channel = track_channel(alignment.cells(fit), work=work)
+                if (reached := rate(channel)) < height + _WORTH_A_STEP:
                     break
-                best = trial
+                best, height = (fit, channel), reached
             if best is not before:
                 break
-    return best[1], best[2]
+    return best
 
 
 def _steps(model: int) -> list[Candidate]:
