@@ -150,7 +150,8 @@ def prepare(scene, n_slots, seed, recordings=RECORDINGS):
 def _write_simulated(scene, folder, n_slots, seed):
     truth = {}
     for i, (sent, samples, rate) in enumerate(simulated_slots(scene, n_slots, seed)):
-        name = f"2601{1 + i // 720:02d}_{i // 30 % 24:02d}{i % 30 * 2:02d}.{'c2' if rate == 375 else 'wav'}"
+        name = f"2601{1 + i // 720:02d}_{i // 30 % 24:02d}{i % 30 * 2:02d}"
+        name += ".c2" if rate == 375 else ".wav"
         if rate == 375:
             (folder / name).write_bytes(c2_bytes(samples, name, 2, 14_095_600))
         else:

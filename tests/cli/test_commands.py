@@ -158,8 +158,10 @@ def test_a_closed_pipe_or_a_full_device_ends_without_a_traceback(wav):
 
 def test_a_decode_imports_nothing_heavy_and_leaves_the_environment_alone(wav):
     code = (
-        "import os, sys, wspr; before = dict(os.environ); wspr.decode(sys.argv[1]); assert os.environ == before;"
-        "print({'scipy', 'dask', 'matplotlib', 'soxr'} & set(sys.modules)); import pyfftw; pyfftw.builders.fft(pyfftw.zeros_aligned(8))()"
+        "import os, sys, wspr; before = dict(os.environ); "
+        "wspr.decode(sys.argv[1]); assert os.environ == before;"
+        "print({'scipy', 'dask', 'matplotlib', 'soxr'} & set(sys.modules)); "
+        "import pyfftw; pyfftw.builders.fft(pyfftw.zeros_aligned(8))()"
     )
     assert run("-c", code, wav, program=[sys.executable]).stdout == "set()\n"
 

@@ -99,7 +99,8 @@ def test_decoders_that_share_a_folder_lose_no_entry(tmp_path):
 def test_a_kill_during_a_write_leaves_the_old_table(tmp_path, wav):
     hear(wspr.Decoder(state=tmp_path), "W1AW FN31 37")
     before = (tmp_path / "hashtable.txt").read_text()
-    code = "import os, sys, wspr; os.fsync = lambda _: os.kill(os.getpid(), 9); wspr.decode(sys.argv[1], state=sys.argv[2])"
+    code = "import os, sys, wspr; os.fsync = lambda _: os.kill(os.getpid(), 9)"
+    code += "; wspr.decode(sys.argv[1], state=sys.argv[2])"
     assert subprocess.run([sys.executable, "-c", code, wav, tmp_path]).returncode == -signal.SIGKILL
     assert (tmp_path / "hashtable.txt").read_text() == before
     assert not wspr.decode(wav, state=tmp_path).notes

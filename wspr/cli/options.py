@@ -77,7 +77,7 @@ def add_input_arguments(parser: argparse.ArgumentParser, *, is_stream: bool = Fa
     add(
         "--sample-format",
         metavar="FORMAT",
-        help=f"of headerless samples: {', '.join(SAMPLE_FORMATS)}; for IQ, cu8, cs16, cf32 and so on",
+        help=f"of headerless samples: {', '.join(SAMPLE_FORMATS)}; cu8 and the like for IQ",
     )
     add("--channels", type=int, metavar="N", help="how many channels headerless samples have")
     add("--channel", type=int, metavar="N", help="decode this channel alone, counting from 1")

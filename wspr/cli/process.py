@@ -39,7 +39,7 @@ def describe(error: BaseException, name: str = "") -> str:
 
 def run_command(command: Callable[[], int]) -> int:
     """Run a command so that nothing a user can do ends in a traceback."""
-    if "numpy" not in sys.modules:
+    if is_own_process := "numpy" not in sys.modules:
         # Nothing here gains from BLAS threads, and starting them costs more than a decode.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
         gc.set_threshold(100_000)  # importing makes many objects and no garbage
@@ -58,6 +58,8 @@ def run_command(command: Callable[[], int]) -> int:
         except OSError:
             _discard_output()
         return 1
+    if is_own_process:
+        gc.freeze()  # or the exit would look through every object once more
     return status
 
 

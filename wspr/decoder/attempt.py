@@ -12,7 +12,7 @@ from wspr.stages.sequential import TreeSearch
 from wspr.stages.soft import Metrics
 
 # Each further bit halves the false spots and costs about 0.06 dB. docs/figures.md has the rates.
-MIN_EVIDENCE_BITS = 11.0
+MIN_EVIDENCE_BITS = 12.0
 MIN_MARGIN_BITS = 8.0  # over the next best message
 
 

@@ -48,7 +48,8 @@ def why_nothing(
         if not dt_range_s[0] <= fit.dt_s <= dt_range_s[1]:
             dt_s = round(fit.dt_s - lead_s)
             return [
-                f"a signal starts at {dt_s:+d} s: the clock is off; try --dt-range {dt_s - 9} {dt_s + 9}"
+                f"a signal starts at {dt_s:+d} s: the clock is off; "
+                f"try --dt-range {dt_s - 9} {dt_s + 9}"
             ]
     low_hz, high_hz = CENTRE_HZ - MAX_OFFSET_HZ, CENTRE_HZ + MAX_OFFSET_HZ
     for fit in probe(

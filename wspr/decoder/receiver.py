@@ -65,7 +65,7 @@ def receive(
         spots.cut_short |= pipeline.cut_short
         trace.stations += _to_remember(residual.signals, lead_s)
         if not index or len(residual.signals) > len(trace.signals):
-            trace.before, trace.after = samples, band.samples[: len(samples)] / np.float32(gain)
+            trace.before, trace.after = samples, band.samples[: len(samples)] * np.float32(1 / gain)
             trace.attempts, trace.signals = attempts or [], residual.signals
             spots.noise_dbfs = noise_dbfs(residual, slot, settings.range_hz, gain)
         if not (spots or spots.cut_short or hints):
@@ -111,7 +111,7 @@ def _guesses(slot: Slot, n_channels: int) -> list[str]:
     if n_recorded < 2 * MIN_USEFUL_SAMPLES:
         length_s, needed_s = n_recorded / slot.tuning.rate_hz, 111 * slot.tuning.slowness
         return [
-            f"it is too short: it has {length_s:.0f} s of sound, and a transmission lasts {needed_s} s"
+            f"it is too short: {length_s:.0f} s of sound, and a transmission lasts {needed_s} s"
         ]
     if len(slot.samples) == 2 and n_channels == 2:
         return ["its two channels differ; if they are I and Q, use --iq"]

@@ -23,7 +23,7 @@ _JITTER_S = 0.13
 _JITTER_FROM_BITS = 50.0  # of information: enough to decode, so perhaps the start is wrong
 # What a wrong word may gain from being given more chances, and so what any word pays for them.
 _JITTER_COST_BITS = 2.0
-_POLISH_COST_BITS = 4.0
+_POLISH_COST_BITS = 3.0
 
 
 def try_candidate(band: Band, candidate: Candidate, round_: Round, work: Workspace) -> Attempt:
@@ -82,7 +82,9 @@ def _try_fano(attempt: Attempt, channel: Channel) -> None:
         attempt.consider(weigh(words, channel.score_bits(attempt.model, words)), "fano")
 
 
-def _try_jitters(attempt: Attempt, alignment: Alignment, middle: Candidate, round_: Round, work: Workspace) -> None:
+def _try_jitters(
+    attempt: Attempt, alignment: Alignment, middle: Candidate, round_: Round, work: Workspace
+) -> None:
     for k in (-1, 1, -2, 2)[: round_.n_jitters]:
         if not attempt.method:
             fit = middle._replace(dt_s=middle.dt_s + k * _JITTER_S)

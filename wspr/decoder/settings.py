@@ -1,30 +1,40 @@
 """What the user may choose, and what each depth tries."""
 
 from dataclasses import dataclass
+from math import inf
 from typing import NamedTuple
 
 from wspr.protocol.constants import CENTRE_HZ
+from wspr.stages.band import Candidate
 from wspr.stages.sync_search import MAX_DRIFT_HZ
 
 MAX_OFFSET_HZ = 185.0  # from 1500 Hz: what a rate of 375 Hz has room for
 MAX_DT_S = 115.0
-ANY_DRIFT_HZ = MAX_DRIFT_HZ
+USUAL_DRIFT_HZ = 4.5
 
 
 class Round(NamedTuple):
-    """One setting of the search and of the rungs. Scores are in deviations of noise."""
+    """One setting of the search and of the rungs. Scores are in deviations of noise.
 
-    max_drift_hz: float  # the user's limit caps this
-    max_bend_hz: float
+    Each least score or information lies just under what all but 1 in 300 decodes had.
+    """
+
     min_search_score: float  # to become a candidate
     min_align_score: float  # to be refined and demodulated
     min_information_bits: float  # that the soft bits must claim, to be worth decoding
     osd_patterns: int
-    n_models: int = 1  # of fading, to decode with
-    polish_from_bits: float = 99.0  # the evidence at which a word is worth refitting to
-    retime_from_score: float = 99.0  # in the search, for a signal with little phase
-    n_jitters: int = 0  # other starts to try on a signal that is plainly there
+    max_drift_hz: float = USUAL_DRIFT_HZ  # the user's limit caps this
+    max_bend_hz: float = 0.0
     reach_s: float = 0.3  # how far alignment may move the start
+    n_models: int = 1  # of fading, to decode with
+    retime_from_score: float = inf  # in the search, for a signal with little phase
+    n_jitters: int = 0  # other starts at which to decode such a signal
+    polish_from_bits: float = inf  # the evidence at which a word is worth refitting to
+
+    def covers(self, candidate: Candidate) -> bool:
+        """A round that looks for curves leaves gentle straight lines to the rounds before it."""
+        is_usual = not candidate.bend_hz and abs(candidate.drift_hz) <= USUAL_DRIFT_HZ
+        return not (self.max_bend_hz and is_usual)
 
 
 class Effort(NamedTuple):
@@ -36,30 +46,27 @@ class Effort(NamedTuple):
     refit: bool  # whether a signal is subtracted afresh once its neighbours are gone
 
 
-_STRONG = Round(4.5, 0, 6.0, 5.0, 45, 20_000)
+def _curved(round_: Round, min_search_score: float, min_align_score: float) -> Round:
+    """Any drift and bend. Noise has more ways to fit those, so the scores must be higher."""
+    return round_._replace(
+        min_search_score=min_search_score,
+        min_align_score=min_align_score,
+        max_drift_hz=MAX_DRIFT_HZ,
+        max_bend_hz=2.2,
+    )
+
+
+_QUICK = Round(6.0, 4.0, 48, 50_000, retime_from_score=9.0)
+_STRONG = Round(6.5, 4.2, 50, 20_000)
+_WEAK = Round(4.4, 3.5, 43, 100_000, n_models=2, retime_from_score=6.5, polish_from_bits=3.0)
+_FAINT = Round(
+    3.2, 3.0, 38, 400_000, n_models=3, retime_from_score=5.5, n_jitters=2, polish_from_bits=-8.0
+)
+_STEADY = _FAINT._replace(min_search_score=3.0, max_drift_hz=0.0, reach_s=3.0, n_jitters=0)
 DEPTHS = {
-    "fast": Effort((Round(4.5, 0, 5.0, 4.8, 45, 10_000),), 3, 4.5, refit=False),
-    "normal": Effort(
-        (
-            _STRONG,
-            Round(4.5, 0, 4.2, 3.5, 42, 200_000, 2, 0.0, 6.5),
-            Round(ANY_DRIFT_HZ, 2.2, 4.6, 4.0, 46, 200_000, 2, 0.0, 6.5),
-        ),
-        max_passes=25,
-        max_drift_hz=20.0,
-        refit=True,
-    ),
-    "deep": Effort(
-        (
-            _STRONG,
-            Round(4.5, 0, 3.2, 3.0, 38, 400_000, 3, -8.0, 5.5, 2),
-            Round(ANY_DRIFT_HZ, 2.2, 4.0, 3.5, 40, 400_000, 3, -8.0, 5.5, 2),
-            Round(0, 0, 3.0, 3.0, 38, 400_000, 2, -8.0, 5.5, reach_s=3.0),
-        ),
-        max_passes=40,
-        max_drift_hz=20.0,
-        refit=True,
-    ),
+    "fast": Effort((_QUICK,), 3, USUAL_DRIFT_HZ, refit=False),
+    "normal": Effort((_STRONG, _WEAK, _curved(_WEAK, 4.8, 4.0)), 25, 20.0, refit=True),
+    "deep": Effort((_STRONG, _FAINT, _curved(_FAINT, 4.0, 3.5), _STEADY), 40, 20.0, refit=True),
 }
 CLASSIC_DECODERS = ("fano", "jelinek")
 
@@ -102,7 +109,7 @@ class Settings:
         limit_hz = effort.max_drift_hz if self.max_drift_hz is None else self.max_drift_hz
         rounds = effort.rounds
         if limit_hz > max(r.max_drift_hz for r in rounds):
-            rounds = (*rounds, rounds[-1]._replace(max_drift_hz=limit_hz, max_bend_hz=1.5))
+            rounds = (*rounds, _curved(_QUICK, _QUICK.min_search_score, _QUICK.min_align_score))
         capped = (
             r._replace(
                 max_drift_hz=min(r.max_drift_hz, limit_hz),

@@ -1,4 +1,4 @@
-"""Windows on the receiver: tables and pictures of what the decoder did. Pictures need matplotlib."""
+"""Tables and pictures of what the decoder did. Pictures need matplotlib."""
 
 from wspr.explain.lessons import encoding_steps, sequential_comparison, viterbi_example
 from wspr.explain.page import Section, as_html, as_text

@@ -82,13 +82,13 @@ def encoding_steps(message: str) -> list[Section]:
         Section(
             "The convolutional code",
             "Each bit, and then each of 31 zeros, enters a 32-bit register from the right. Two "
-            "parities of the register are sent. The pairs for a 0 and for a 1 are always complements.",
+            "parities of the register are sent. The pairs for a 0 and for a 1 are complements.",
             [["node", "bit", "register", "if 0", "if 1", "sent"], *nodes],
         ),
         Section(
             "Interleaving",
-            "Each symbol carries a code bit from far away. Its tone is twice that bit, plus a fixed "
-            "sync bit.",
+            "Each symbol carries a code bit from far away. Its tone is twice that bit, plus a "
+            "fixed sync bit.",
             [["symbol", "code bit", "data", "sync", "tone"], *symbols],
         ),
         Section("Tones", " ".join(map(str, tones))),
@@ -100,9 +100,9 @@ def metric_section() -> Section:
     return Section(
         "Probabilities and the metric table",
         "The classic chain takes a soft symbol for one of two levels plus Gaussian noise; each end "
-        "byte collects a whole tail. The metric rewards a bit a little for agreeing with a byte, and "
-        "punishes it much for disagreeing. The deep rungs get the same metric from each symbol's "
-        "own likelihood ratio.",
+        "byte collects a whole tail. The metric rewards a bit a little for agreeing with a byte, "
+        "and punishes it much for disagreeing. The deep rungs get the same metric from each "
+        "symbol's own likelihood ratio.",
         data={
             "chances": byte_probabilities(FSK_AMPLITUDE, FSK_NOISE),
             "table": metric_table(FSK_AMPLITUDE, FSK_NOISE),
@@ -119,10 +119,11 @@ def viterbi_example() -> list[Section]:
     sections = [
         Section(
             "A short code",
-            f"With K = 3 and generators 7 and 5, the message {_digits(_EXAMPLE_BITS)} is sent as {pairs} "
-            f"and received as {' '.join(map(str, _EXAMPLE_RECEIVED))}. Viterbi's algorithm keeps the "
-            "best path into each of the 4 states. WSPR's code has 2,147,483,648, so it needs a "
-            "sequential decoder.",
+            f"With K = 3 and generators 7 and 5, the message {_digits(_EXAMPLE_BITS)} is sent "
+            f"as {pairs} "
+            f"and received as {' '.join(map(str, _EXAMPLE_RECEIVED))}. "
+            "Viterbi's algorithm keeps the best path into each of the 4 states. WSPR's code has "
+            "2,147,483,648, so it needs a sequential decoder.",
         )
     ]
     for hard, name, distance in (
@@ -161,7 +162,7 @@ def viterbi_example() -> list[Section]:
 def sequential_comparison(
     snrs_db: Sequence[float] = (-24, -26, -27, -28, -29, -30), *, n_trials: int = 40, seed: int = 0
 ) -> list[Section]:
-    """The work that Fano's and Jelinek's algorithms do on the same noisy, perfectly aligned signals."""
+    """The work that Fano's and Jelinek's algorithms do on the same noisy, aligned signals."""
     rng, table = np.random.default_rng(seed), metric_table(FSK_AMPLITUDE, FSK_NOISE)
     results = np.empty((len(snrs_db), n_trials, 2, 2))
     for row, trial in np.ndindex(len(snrs_db), n_trials):
@@ -185,7 +186,8 @@ def sequential_comparison(
     return [
         Section(
             "Fano against Jelinek",
-            f"The median cycles of {n_trials} signals at each SNR; 81 is a walk with no wrong turn, and "
+            f"The median cycles of {n_trials} signals at each SNR; 81 is a walk with "
+            "no wrong turn, and "
             f"both give up at {81 * _COMPARED_CYCLES_PER_BIT}. Jelinek's stack never visits a node "
             "twice, so it needs fewer cycles, but each costs more time and memory.",
             [

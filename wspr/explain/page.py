@@ -81,10 +81,9 @@ def as_html(sections: Iterable[Section], title: str = "WSPR") -> str:
     for section in sections:
         body += [f"<h2>{_text(section.title)}</h2>", f"<p>{_text(section.text)}</p>"]
         if section.draw:
-            body.append(
-                f'<picture><source media="(max-width: 36rem)" srcset="{_png(section, NARROW_INCHES, 170)}">'
-                f'<img alt="{_text(section.title)}" src="{_png(section, WIDE_INCHES, 115)}"></picture>'
-            )
+            narrow, wide = _png(section, NARROW_INCHES, 170), _png(section, WIDE_INCHES, 115)
+            body.append(f'<picture><source media="(max-width: 36rem)" srcset="{narrow}">')
+            body.append(f'<img alt="{_text(section.title)}" src="{wide}"></picture>')
         if section.table:
             rows = [
                 "<tr>" + "".join(f"<{tag}>{_text(cell)}</{tag}>" for cell in row) + "</tr>"

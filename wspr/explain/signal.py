@@ -54,7 +54,7 @@ def signal_sections(trace: Trace, attempt: Attempt) -> list[Section]:
 def _refinement(trace: Trace, attempt: Attempt) -> Section:
     if attempt.alignment:
         steps = [("search", attempt.candidate), *attempt.alignment.steps().items()]
-        scale = "Sync is in standard deviations of noise; the step that scores most is kept."
+        scale = "Sync is in standard deviations of noise; the best step after the scan is kept."
     else:
         names = [
             "coarse",
@@ -86,7 +86,7 @@ def _channel(trace: Trace, attempt: Attempt) -> list[Section]:
         Section(
             "Amplitude and phase",
             f"The path's effect on the signal, as tracked {source}. Dips are fades, and the phase "
-            "turns fastest in them. The steadier the phase, the more symbols can vouch for each other.",
+            "turns fastest in them. The steadier the phase, the more symbols help each other.",
             data={"gains": gains / (np.sqrt(np.mean(np.abs(gains) ** 2)) + 1e-30)},
             draw=pictures.channel,
         )

@@ -19,7 +19,7 @@ from wspr.protocol.constants import BASEBAND_RATE_HZ
 from wspr.stages.band import Complex
 from wspr.stages.conditioning import Downconverter
 
-_MAX_SAMPLE = 1e30  # filters may add these up without overflowing
+_MAX_SAMPLE = 1e30  # leaves room to add such samples up
 _WINDOW_HZ = 100  # half the width of the WSPR window, which IQ must cover
 
 
@@ -42,7 +42,7 @@ class Tuner:
             self._tune_iq(options.centre_hz or named.tuned_hz) if is_iq else self.tuning.middle_hz
         )
         self._columns = [options.channel - 1] if options.channel else range(recording.channels)
-        # WSPR-15 is WSPR played 8 times slower, so it is WSPR to one who counts time 8 times faster.
+        # WSPR-15 is WSPR played 8 times slower, so time is counted 8 times faster for it.
         speed = self.tuning.slowness
         self._converters = [
             Downconverter(rate * speed, offset_hz * speed, is_complex=is_iq)
@@ -52,25 +52,28 @@ class Tuner:
     def feed(self, block: Block) -> Complex:
         """The further baseband, as [channel, sample]."""
         self._n_frames += len(block)
-        if len(block) and not -_MAX_SAMPLE < block.min() <= block.max() < _MAX_SAMPLE:
-            raise RecordingError("it holds a sample that is NaN, infinite or absurdly large")
-        if self.tuning.is_iq:
-            iq = np.ascontiguousarray(block).view(np.complex64)[:, 0]
-            return self._converters[0].feed(iq.conj() if self._mirror else iq)[None]
-        pairs = zip(self._converters, self._columns, strict=True)
-        return self._upright([converter.feed(block[:, column]) for converter, column in pairs])
+        with np.errstate(over="ignore", invalid="ignore"):
+            if self.tuning.is_iq:
+                iq = np.ascontiguousarray(block).view(np.complex64)[:, 0]
+                return self._gather([self._converters[0].feed(iq.conj() if self._mirror else iq)])
+            pairs = zip(self._converters, self._columns, strict=True)
+            return self._gather([converter.feed(block[:, column]) for converter, column in pairs])
 
     def finish(self) -> Complex:
         """The baseband still inside the filters."""
-        return self._upright([converter.finish() for converter in self._converters])
+        return self._gather([converter.finish() for converter in self._converters])
 
     @property
     def elapsed_s(self) -> float:
         """The length of what has been fed."""
         return self._n_frames / self._rate
 
-    def _upright(self, rows: list[Complex]) -> Complex:
-        return np.conj(rows) if self._mirror and not self.tuning.is_iq else np.array(rows)
+    def _gather(self, rows: list[Complex]) -> Complex:
+        baseband = np.array(rows)
+        # A bad sample spreads through the filters, and here there are far fewer to check.
+        if not np.abs(baseband.view(np.float32)).max(initial=0) < _MAX_SAMPLE:
+            raise RecordingError("it holds a sample that is NaN, infinite or absurdly large")
+        return baseband.conj() if self._mirror and not self.tuning.is_iq else baseband
 
     def _check(self, recording: Recording, channel: int | None) -> None:
         channels, is_iq = recording.channels, self.tuning.is_iq

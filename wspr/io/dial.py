@@ -28,7 +28,8 @@ DIALS_HZ = {
 }
 MIN_DIAL_HZ, MAX_DIAL_HZ = 2e3, 3e11
 _UNITS = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
-_BARE_MHZ = ((0.1, 1500), (2300, 2450), (10_000, 10_500))  # where amateurs have bands
+# Where amateurs have bands, a number with no unit is in MHz.
+_BARE_MHZ = ((0.1, 1500), (2300, 2450), (3300, 3500), (5650, 5925), (10_000, 10_500))
 
 
 def band_dial_hz(band: str) -> float:

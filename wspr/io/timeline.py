@@ -14,7 +14,7 @@ _PIECE_S = 0.5  # blocks are gathered into pieces of about this length
 _PATIENCE_S = 30.0  # samples that keep arriving late for this long follow a gap, not a delay
 _JUMP_S = 0.3  # a smaller change is jitter or the sound card's rate, and leaves samples adjoining
 _TOO_FAST_S = 45.0  # no buffer holds this much, so a stream that gains it on the clock is not live
-TOO_FAST = "the samples came faster than the clock, or the clock stepped back; for a replay, give its start"
+TOO_FAST = "the samples outran the clock, or the clock stepped back; a replay needs --start"
 
 
 class _Piece(NamedTuple):

@@ -21,5 +21,6 @@ def wspr_spots_line(spot: Spot) -> str:
     date, time = wsprd_stamp(spot)
     return (
         f"{date} {time} {int(10 * spot.sync):3d} {spot.snr_db:3.0f} {spot.dt_s:4.1f} "
-        f"{wsprd_mhz(spot):10.6f}  {wsprd_message(spot):22} {round(spot.drift_hz):2d} {1:5d} {0:4d}\n"
+        f"{wsprd_mhz(spot):10.6f}  {wsprd_message(spot):22} "
+        f"{round(spot.drift_hz):2d} {1:5d} {0:4d}\n"
     )

@@ -32,12 +32,16 @@ def retime(alignment: Alignment, start: Tracked, searched_dt_s: float, work: Wor
     return _climb(alignment, start, [_RETIME_STEP], rate, work)
 
 
-def polish(alignment: Alignment, start: Tracked, model: int, word: Words, work: Workspace) -> Tracked:
+def polish(
+    alignment: Alignment, start: Tracked, model: int, word: Words, work: Workspace
+) -> Tracked:
     """The nearby fit under which `word`, one row of `code_words`, scores most.
 
     A wrong word gains a little too, so a score on the returned channel must be discounted.
     """
-    return _climb(alignment, start, _steps(model), lambda c: float(c.score_bits(model, word[None])[0]), work)
+    return _climb(
+        alignment, start, _steps(model), lambda c: float(c.score_bits(model, word[None])[0]), work
+    )
 
 
 def _climb(

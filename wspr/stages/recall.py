@@ -45,7 +45,8 @@ class _Bars(NamedTuple):
     against_other_bits: float  # against some other message in the same place
 
 
-_STAYED, _MOVED = _Bars(2.2, 24.0, 8.0), _Bars(3.6, 30.0, 14.0)
+# Measured: in noise, each of these lets a station through in about one slot of 10,000.
+_STAYED, _MOVED = _Bars(2.2, 26.0, 8.0), _Bars(3.6, 34.0, 18.0)
 _STAY_BINS = 8  # about ±3 Hz
 _STAY_S, _MOVE_S = 0.25, 1.0
 _USUAL_CHANGES = (0.1, 0.05, 5e-4)  # of drift and bend in Hz, and of the clock
@@ -109,24 +110,11 @@ def recognise(
     evidence = score - log2(n_stations) - lopsidedness_bits(word[0].tolist())
     evidence -= _liberties_bits(alignment.fit, sighting.station)
     against_noise = evidence + float(channel.log_likelihoods[model]) / log(2)
-    DEBUG.append(
-        (
-            payload,
-            sighting.moved,
-            evidence,
-            against_noise,
-            alignment.fit.score,
-            sighting.candidate.score,
-        )
-    )
     if evidence < bars.against_other_bits or against_noise < bars.against_noise_bits:
         return alignment, channel, None
     odds = _twin_odds(channel, model, payload, score)
     verdict = Verdict(payload, evidence, -log2(odds)) if odds < _MAX_TWIN_ODDS else None
     return alignment, channel, verdict
-
-
-DEBUG = []
 
 
 def _liberties_bits(fit: Candidate, station: Station) -> float:
