@@ -34,7 +34,6 @@ setup(
             extension("_dsp", sorted(glob("wspr/csrc/*.c")), sorted(glob("wspr/csrc/*.h"))),
             extension("_encode"),
             extension("_fano"),
-            extension("_gain"),
             extension("_jelinek"),
         ],
         build_dir="build/cython",

@@ -18,6 +18,7 @@ GAINS_PER_SYMBOL: int
 SEARCH_HOP: int
 SCRATCH_FLOATS: int
 OSD_SCRATCH_WORDS: int
+REPLICA_DOUBLES: int
 
 def fold_filter(
     x: _Floats, taps: _Floats, first: int, stride: int, fold: _Complex, out: _Complex
@@ -107,6 +108,22 @@ def despread(
     waveform: _Complex,
     edges: _Doubles,
     gains: _Complex,
-    coverage: _Floats,
 ) -> None: ...
 def subtract(x: _Complex, waveform: _Complex, edges: _Doubles, gains: _Complex) -> None: ...
+def wiener(
+    spectrum: _Complex,
+    low: int,
+    high: int,
+    response: _Floats,
+    filtered: _Complex,
+    scratch: _Doubles,
+) -> tuple[float, float, float]: ...
+def take_out(
+    x: _Complex,
+    weights: _Floats,
+    tones: _Bytes,
+    phasors: _Floats,
+    replica: _Doubles,
+    gains: _Complex,
+    scratch: _Floats,
+) -> None: ...

@@ -14,10 +14,17 @@ cdef extern from "kernels.h" nogil:
         MAX_LANES, N_SYMBOLS, N_TONES, SYMBOL_SAMPLES, PAYLOAD_BITS, N_BINS, N_SEGMENTS
         MAX_TRACK_BINS, MAX_SEARCH_FRAMES, MAX_REACH, N_LEVELS, N_MODELS, MESSAGE_FLOATS
         BLOCKS_PER_SYMBOL, MAX_LIST, SEARCH_SCRATCH, ALIGN_SCRATCH, OSD_SCRATCH, FRAMES_PER_SYMBOL
-        N_SHAPES, MODEL_FLOATS, PLANE
+        N_SHAPES, MODEL_FLOATS, PLANE, N_GAINS, TRANSFORM_TABLE, REFIT_SCRATCH
+    const double MAX_CLOCK_ERROR
 
     ctypedef struct Fit:
         double start, freq, drift, bend, clock, score
+
+    ctypedef struct Peak:
+        double noise, power, width
+
+    ctypedef struct Replica:
+        Fit fit
 
     ctypedef struct Observation:
         pass
@@ -47,9 +54,12 @@ cdef extern from "kernels.h" nogil:
         void (*modulate)(const double *, const double *, const double *, int, float *,
                          long) noexcept nogil
         void (*despread)(const float *, const float *, long, const float *, const double *, int,
-                         float *, float *) noexcept nogil
+                         float *) noexcept nogil
         void (*subtract)(float *, long, const float *, const double *, int,
                          const float *) noexcept nogil
+        Peak (*wiener)(const float *, int, int, int, float *, float *, double *) noexcept nogil
+        void (*take_out)(float *, const float *, long, const uint8_t *, const float *, Replica *,
+                         float *, float *) noexcept nogil
 
     const Kernels *wspr_portable_kernels()
     const Kernels *wspr_simd128_kernels()
@@ -83,7 +93,8 @@ del _choose_path
 SEGMENTS, LEVELS, MODELS, NARROWED_FLOATS = N_SEGMENTS, N_LEVELS, N_MODELS, PLANE
 MESSAGE_ROWS, GAINS_PER_SYMBOL, SEARCH_HOP = (
     MESSAGE_FLOATS, BLOCKS_PER_SYMBOL, SYMBOL_SAMPLES // FRAMES_PER_SYMBOL)
-SCRATCH_FLOATS, OSD_SCRATCH_WORDS = max(<int>SEARCH_SCRATCH, <int>ALIGN_SCRATCH), OSD_SCRATCH
+SCRATCH_FLOATS = max(<int>SEARCH_SCRATCH, <int>ALIGN_SCRATCH, <int>REFIT_SCRATCH)
+OSD_SCRATCH_WORDS, REPLICA_DOUBLES = OSD_SCRATCH, sizeof(Replica) // sizeof(double)
 
 
 cdef int size(str name, Py_ssize_t got, Py_ssize_t wanted) except -1:
@@ -314,14 +325,13 @@ def modulate(const double[::1] edges not None, const double[::1] freqs not None,
 
 def despread(const cfloat[::1] x not None, const float[::1] weights not None,
              const cfloat[::1] waveform not None, const double[::1] edges not None,
-             cfloat[::1] gains not None, float[::1] coverage not None):
+             cfloat[::1] gains not None):
     cdef int n_symbols = check_edges(edges, waveform.shape[0])
     size("the number of weights", weights.shape[0], x.shape[0])
     size("the number of gains", gains.shape[0], n_symbols * BLOCKS_PER_SYMBOL)
-    size("the length of coverage", coverage.shape[0], gains.shape[0])
     with nogil:
         kernels.despread(<const float *>&x[0], &weights[0], x.shape[0], <const float *>&waveform[0],
-                         &edges[0], n_symbols, <float *>&gains[0], &coverage[0])
+                         &edges[0], n_symbols, <float *>&gains[0])
 
 
 def subtract(cfloat[::1] x not None, const cfloat[::1] waveform not None,
@@ -331,3 +341,35 @@ def subtract(cfloat[::1] x not None, const cfloat[::1] waveform not None,
     with nogil:
         kernels.subtract(<float *>&x[0], x.shape[0], <const float *>&waveform[0], &edges[0],
                          n_symbols, <const float *>&gains[0])
+
+
+def wiener(const cfloat[::1] spectrum not None, int low, int high, float[::1] response not None,
+           cfloat[::1] filtered not None, double[::1] scratch not None):
+    cdef Peak peak
+    within("the length of response", response.shape[0], 2, FAR)
+    size("the length of spectrum", spectrum.shape[0], 2 * response.shape[0])
+    size("the length of filtered", filtered.shape[0], spectrum.shape[0])
+    within("high", high, 2, response.shape[0])
+    within("low", low, 1, high - 1)
+    size("the length of scratch", scratch.shape[0], response.shape[0] + 1)
+    with nogil:
+        peak = kernels.wiener(<const float *>&spectrum[0], <int>response.shape[0], low, high,
+                              &response[0], <float *>&filtered[0], &scratch[0])
+    return peak.noise, peak.power, peak.width
+
+
+def take_out(cfloat[::1] x not None, const float[::1] weights not None,
+             const uint8_t[::1] tones not None, const float[::1] phasors not None,
+             double[::1] replica not None, cfloat[::1] gains not None, float[::1] scratch not None):
+    size("the number of weights", weights.shape[0], x.shape[0])
+    check_tones(tones, N_TONES - 1)
+    size("the length of phasors", phasors.shape[0], TRANSFORM_TABLE)
+    size("the length of replica", replica.shape[0], sizeof(Replica) // sizeof(double))
+    cdef Replica *fields = <Replica *>&replica[0]
+    within("start", fields.fit.start, -FAR, FAR)
+    within("clock", fields.fit.clock, -MAX_CLOCK_ERROR, MAX_CLOCK_ERROR)
+    size("the number of gains", gains.shape[0], N_GAINS)
+    within("the length of scratch", scratch.shape[0], REFIT_SCRATCH, FAR)
+    with nogil:
+        kernels.take_out(<float *>&x[0], &weights[0], x.shape[0], &tones[0], &phasors[0], fields,
+                         <float *>&gains[0], &scratch[0])

@@ -5,7 +5,6 @@ import numpy as np
 from wspr import _dsp, stages
 from wspr.protocol import convolve, deinterleave, encode, pack
 from wspr.simulate import Transmission, simulate_audio
-from wspr.stages import gain
 from wspr.stages.recall import Station, find_stations
 from wspr.stages.subtraction import restore
 
@@ -120,10 +119,12 @@ class Kernels(_OneSignal):
         self.replica.waveform.render(self.work)
 
     def time_despread(self):
-        gain.measure_gains(self.band, self.replica.waveform, self.rendered)
+        _dsp.despread(*self.band, self.rendered, self.replica.waveform.edges, self.replica.gains)
 
     def time_wiener(self):
-        gain.smooth_gains(self.replica.gains, self.work)
+        _dsp.wiener(self.spectra[0], 100, 200, self.power[0, :256], self.spectra[1], np.empty(257))
 
     def time_subtract(self):
-        gain.take_out(self.band, self.replica.waveform, self.rendered, 0 * self.replica.gains)
+        _dsp.subtract(
+            self.band.samples, self.rendered, self.replica.waveform.edges, 0 * self.replica.gains
+        )

@@ -6,10 +6,11 @@ from helpers import noise
 from hypothesis import given
 from hypothesis import strategies as st
 
-from wspr import _dsp, _fano, _gain, _jelinek
+from wspr import _dsp, _fano, _jelinek
 from wspr.protocol import SYNC
 from wspr.stages.channel import _MODELS
 from wspr.stages.ordered_statistics import _GENERATOR
+from wspr.stages.subtraction import _PHASORS
 
 WILD = [0, 1, -1, 7, 511, 10**7, -(10**7), 2**31 - 1, 1e-40, 1e38, -1e38, np.inf, np.nan]
 
@@ -89,13 +90,18 @@ def calls():
             np.ones(_dsp.OSD_SCRATCH_WORDS, np.uint64),
         ],
         _dsp.modulate: [edges, np.ones(4), np.ones(4), noise(1200)],
-        _dsp.despread: [noise(999), floats(999), noise(1200), edges, noise(16), floats(16)],
+        _dsp.despread: [noise(999), floats(999), noise(1200), edges, noise(16)],
         _dsp.subtract: [noise(999), noise(1200), edges, noise(16)],
-        _gain.wiener: [noise(64), 9, 20, floats(64), noise(64)],
-        _gain.timing_effects: [SYNC[:4], noise(16), noise((3, 32))],
-        _gain.explain_residual: [noise((3, 32)), noise(32), floats(32), 1.0, (1.0, 1.0, 1.0)],
-        _gain.turning: [noise(16)],
-        _gain.phase_changes: [noise(16)],
+        _dsp.wiener: [noise(64), 9, 20, floats(32), noise(64), np.ones(33)],
+        _dsp.take_out: [
+            noise(9999),
+            floats(9999),
+            SYNC,
+            _PHASORS,
+            np.zeros(_dsp.REPLICA_DOUBLES),
+            noise(648),
+            scratch,
+        ],
         _fano.fano: [metrics, 60, 999, np.ones((9, 4), np.int64)],
         _jelinek.jelinek: [metrics, 999],
     }

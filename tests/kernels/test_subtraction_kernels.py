@@ -2,10 +2,13 @@
 
 import numpy as np
 import pytest
-from helpers import noise
+from helpers import S, baseband, noise
 from numpy.testing import assert_allclose
 
-from wspr import _dsp, _gain
+from wspr import _dsp
+from wspr.protocol import encode
+from wspr.simulate import Transmission
+from wspr.stages import Candidate, Workspace, condition, subtract
 
 EDGES = -100.4 + 256.9 * np.arange(6)
 ORIGIN, N_X = -100, 1101
@@ -23,84 +26,72 @@ def test_modulate():
 
 def test_despread():
     x, weights, waveform = noise(N_X), np.abs(noise(N_X, 1)), noise(1500, 2)
-    gains, coverage = np.full(20, np.nan, np.complex64), np.full(20, np.nan, np.float32)
-    _dsp.despread(x, weights, waveform, EDGES, gains, coverage)
+    weights[300:520] = 0
+    gains = np.full(20, np.nan, np.complex64)
+    _dsp.despread(x, weights, waveform, EDGES, gains)
     n = np.ceil(BLOCK_EDGES).astype(int)[:, None] + np.arange(64) - ORIGIN
     w, x = np.pad(weights, (100, 400))[n], np.pad(x, (100, 400))[n]
-    assert_allclose(
-        gains, (w * x * waveform[n].conj()).sum(axis=1) / (w.sum(axis=1) + 1e-6), atol=1e-4
-    )
-    assert_allclose(coverage, w.mean(axis=1), atol=1e-5)
+    means = (w * x * waveform[n].conj()).sum(axis=1) / (w.sum(axis=1) + 1e-6)
+    good = np.flatnonzero(w.mean(axis=1) > 0.3)
+    assert_allclose(gains, np.interp(np.arange(20), good, means[good]), atol=1e-4)
 
 
 def test_subtract():
     x, waveform, n = noise(N_X), noise(1500, 2), np.arange(N_X)
     gains = np.exp(0.3j * np.arange(20)).astype(np.complex64)
-    expected = x - waveform[n - ORIGIN] * np.interp(n, BLOCK_EDGES + 31.5, gains)
+    sharp = gains - np.pad(np.diff(gains, 2), 1) / 8
+    expected = x - waveform[n - ORIGIN] * np.interp(n, BLOCK_EDGES + 31.5, sharp)
     _dsp.subtract(x, waveform, EDGES, gains)
     assert_allclose(x, expected, atol=0.03)
 
 
-def test_wiener():
-    k = np.arange(648)
-    half = noise(648) * np.sqrt(1 + 300 * np.exp(-((k / 25) ** 2)))
-    spectrum = np.concatenate([half, [0], half[:0:-1].conj()]).astype(np.complex64)
-    response, filtered = np.full(1296, np.nan, np.float32), np.full(1296, np.nan, np.complex64)
-    floor, excess, width = _gain.wiener(spectrum, 300, 600, response, filtered)
-
-    power = abs(half) ** 2
+def plain_wiener(spectrum, low, high):
+    """The filter's first half, the noise, the power and the width."""
+    n = len(spectrum) // 2
+    k, power = np.arange(n), abs(spectrum[:n]) ** 2
     level = np.array([power[max(i - i // 5 - 2, 0) : i + i // 5 + 3].mean() for i in k])
-    assert floor == pytest.approx(min(power[300:600].mean(), 1.15 * power[150:300].mean()))
-    end = np.flatnonzero((level < 1.3 * floor) & (k > level.argmax() + 8))[0]
-    expected = (1 - floor / np.maximum(level, floor)) * (k < end)
-    assert_allclose(response, np.concatenate([expected, [0], expected[:0:-1]]), atol=1e-5)
-    assert_allclose(filtered, spectrum * response, atol=1e-4)
+    floor = min(power[low:high].mean(), 1.15 * power[low // 2 : low].mean())
+    end = np.flatnonzero((level < 1.3 * floor) & (k > level[:low].argmax() + 8))[0]
     gathered = np.cumsum(power[:end] - floor) - (power[0] - floor) / 2
-    assert (excess, width) == (
-        pytest.approx(2 * gathered[-1]),
-        (gathered >= 0.8 * gathered[-1]).argmax(),
+    width = (gathered >= 0.8 * gathered[-1]).argmax()
+    return (
+        (1 - floor / np.maximum(level, floor)) * (k < end),
+        floor,
+        gathered[-1] / (2 * n * n),
+        width,
     )
 
 
-def test_timing_effects():
-    tones, gains = np.random.default_rng(1).integers(4, size=9, dtype=np.uint8), noise(36)
-    effects = np.full((3, 72), np.nan, np.complex64)
-    _gain.timing_effects(tones, gains, effects)
-    offsets = np.repeat(tones - 1.5, 4)
-    walk, late = (np.cumsum(offsets) - offsets / 2) / 4, offsets / -256
-    expected = (
-        2j * np.pi * gains * [late, late * ((2 * np.arange(36) + 1) / 36 - 1), walk - walk.mean()]
+def both_halves(response):
+    return np.concatenate([response, [0], response[:0:-1]])
+
+
+def test_wiener():
+    spectrum = (noise(1000) * np.sqrt(1 + 300 * np.exp(-((np.arange(1000) / 25) ** 2)))).astype(
+        np.complex64
     )
-    assert_allclose(effects, np.hstack([expected, expected[:, ::-1]]), atol=1e-4)
+    response, filtered = np.full(500, np.nan, np.float32), np.full(1000, np.nan, np.complex64)
+    peak = _dsp.wiener(spectrum, 200, 450, response, filtered, np.empty(501))
+    expected, *expected_peak = plain_wiener(spectrum, 200, 450)
+    assert_allclose(peak, expected_peak, rtol=1e-5)
+    assert_allclose(response, expected, atol=1e-5)
+    assert_allclose(filtered, spectrum * both_halves(expected), atol=1e-4)
 
 
-def test_explain_residual():
-    effects, spectrum, response = (
-        noise((3, 40)),
-        noise(40, 1),
-        np.linspace(1, 0, 40, dtype=np.float32),
-    )
-    sizes, gained = _gain.explain_residual(effects, spectrum, response, 2.0, (1.0, 2.0, 0.5))
-    weighted = (effects.conj() * (1 - response) / 2)[:, :20]
-    slope = (weighted @ spectrum[:20]).real
-    expected = np.linalg.solve(
-        (weighted @ effects[:, :20].T).real + np.diag([0.5, 0.125, 2]), slope
-    )
-    assert_allclose([*sizes, gained], [*expected, expected @ slope], atol=1e-5)
+def test_take_out_finds_the_true_fit_and_smooths_as_numpy_does():
+    sent = Transmission(S, 5, 1520.3, 0.217, 1.0, 0.2, 0.05, clock_error=0.001, spacing_error=0.03)
+    band = condition(baseband(sent), 375)
+    before, gains = band.samples.copy(), np.empty(648, np.complex64)
+    replica = subtract(band, encode(S), Candidate(20.2, 0.25, 0.7))
+    assert (
+        abs(np.subtract(replica.fit[:5], [20.3, 0.217, 1.0, 0.2, 0.001]))
+        < [0.04, 0.002, 0.08, 0.08, 3e-5]
+    ).all()
+    assert replica.spacing_error == pytest.approx(0.03, abs=0.001)
 
-
-def test_turning():
-    x = np.linspace(-1, 1, 648)
-    rate = 0.02 - 0.03 * x / 2 + 0.01 * x**2
-    terms, mean_square = _gain.turning(np.exp(2j * np.pi * np.cumsum(rate)).astype(np.complex64))
-    assert_allclose(
-        [*terms, mean_square**0.5], [0.02, -0.03, 0.01, np.mean(rate**2) ** 0.5], atol=5e-4
-    )
-
-
-def test_phase_changes():
-    gains = noise(40)
-    changes = abs(np.diff(gains[0::2] + gains[1::2])) ** 2
-    assert_allclose(
-        _gain.phase_changes(gains), [changes[0::2].mean(), changes[1::2].mean()], rtol=1e-5
-    )
+    waveform = replica.waveform
+    _dsp.despread(before, band.weights, waveform.render(Workspace()), waveform.edges, gains)
+    spectrum = np.fft.fft(np.concatenate([gains, gains[::-1]]))
+    response, floor, power, _ = plain_wiener(spectrum, 332, 641)
+    assert_allclose([replica.noise, replica.power], [floor, power], rtol=1e-3)
+    assert_allclose(replica.gains, np.fft.ifft(spectrum * both_halves(response))[:648], atol=1e-3)

@@ -10,8 +10,10 @@
 #include "track.h"
 #include "osd.h"
 #include "subtract.h"
+#include "wiener.h"
+#include "refit.h"
 
 static const Kernels KERNELS = {
     PATH_NAME, fold_filter, cut_frames, bin_power, correlate, search, match, align, read_cells,
-    observe, track, score_words, osd, modulate, despread, subtract,
+    observe, track, score_words, osd, modulate, despread, subtract, wiener, take_out,
 };

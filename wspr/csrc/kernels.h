@@ -32,12 +32,20 @@ enum {
     MODEL_FLOATS = 9,
     MESSAGE_FLOATS = 7,     /* what one direction of the tracker tells the other, per symbol */
     BLOCKS_PER_SYMBOL = 4,  /* samples of the channel gain that subtraction works with */
+    N_GAINS = N_SYMBOLS * BLOCKS_PER_SYMBOL,
+    N_MIRRORED = 2 * N_GAINS,
+    TRANSFORM_ROWS = 27,    /* times 48 columns is N_MIRRORED */
+    TRANSFORM_TABLE = 2 * (27 * 27 + 27 * 48 + 48 * 48),
+    MAX_WAVEFORM = 42500,   /* samples of a transmission with the slowest clock, and some slack */
+    REFIT_SCRATCH = 106000,
     MAX_LIST = 256,         /* code words that osd() can return */
     OSD_PATTERNS = 1 << 16, /* room for the flip patterns of each half of the basis */
     SEARCH_SCRATCH = (MAX_SEARCH_FRAMES / FRAMES_PER_SYMBOL + 2 * N_SEGMENTS + 2) * 656,
     ALIGN_SCRATCH = 80000,
     OSD_SCRATCH = 6 * OSD_PATTERNS,
 };
+
+#define MAX_CLOCK_ERROR .02
 
 /* Where a transmission lies. Frequencies are in tone spacings from 0 Hz; at x from -1 (first
  * symbol) to 1 (last) the centre of the four tones is at freq + drift * x / 2 + bend * x * x. */
@@ -47,6 +55,18 @@ typedef struct {
     double clock; /* relative error of the symbol length */
     double score; /* how far the fit stands out of noise, in standard deviations */
 } Fit;
+
+/* What a spectrum of gains shows: the noise in a bin, the gains' mean power above the noise, and
+ * the number of bins from 0 Hz that hold 80 % of that. */
+typedef struct { double noise, power, width; } Peak;
+
+/* A transmission as it is subtracted. subtract.h describes the three arrays. */
+typedef struct {
+    Fit fit;
+    double spacing; /* relative error of the tone spacing */
+    Peak peak;
+    double edges[N_SYMBOLS + 1], freqs[N_SYMBOLS], phases[N_SYMBOLS];
+} Replica;
 
 /* One symbol as the demodulator sees it: the two tones that its sync bit allows. */
 typedef struct {
@@ -83,9 +103,13 @@ typedef struct {
     void (*modulate)(const double *edges, const double *freqs, const double *phases, int n_symbols,
                      float *out, long n_out);
     void (*despread)(const float *x, const float *weights, long n_x, const float *waveform,
-                     const double *edges, int n_symbols, float *gains, float *coverage);
+                     const double *edges, int n_symbols, float *gains);
     void (*subtract)(float *x, long n_x, const float *waveform, const double *edges, int n_symbols,
                      const float *gains);
+    Peak (*wiener)(const float *spectrum, int n, int low, int high, float *response, float *filtered,
+                   double *total);
+    void (*take_out)(float *x, const float *weights, long n_x, const uint8_t *tones,
+                     const float *table, Replica *replica, float *gains, float *scratch);
 } Kernels;
 
 /* Each returns NULL if this build or this processor lacks the path. */

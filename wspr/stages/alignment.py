@@ -1,13 +1,12 @@
 """Alignment that uses as much phase coherence as a signal has. The loops are in csrc/align.h."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from wspr import _dsp
 from wspr.protocol.constants import N_SYMBOLS, SYMBOL_S, SYNC, TONE_SPACING_HZ
-from wspr.stages.band import Band, Bytes, Candidate, Complex, Doubles, Floats, start_to_dt_s
+from wspr.stages.band import Band, Bytes, Candidate, Complex, Doubles, Floats, fit_from_kernels
 from wspr.stages.workspace import Workspace
 
 STEP_NAMES = (
@@ -51,7 +50,7 @@ class Alignment(NamedTuple):
     def steps(self) -> dict[str, Candidate]:
         """The fit after each step that was taken."""
         rows = zip(STEP_NAMES, self.raw_steps.tolist(), strict=True)
-        return {name: _to_candidate(row) for name, row in rows if any(row)}
+        return {name: fit_from_kernels(row) for name, row in rows if any(row)}
 
 
 def align(
@@ -66,24 +65,19 @@ def align(
     """Refine start, frequency, drift, bend and clock, from the sync bits or from known `tones`."""
     steps = np.empty((_dsp.LEVELS + 1, 6))
     narrowed = np.empty((2, _dsp.NARROWED_FLOATS), np.float32)
+    start, freq, drift, bend, _, _ = candidate.for_kernels()
     level, first_symbol, fit = _dsp.align(
         *band,
         SYNC if tones is None else tones,
         tones is not None,
-        candidate.start_samples,
-        candidate.freq_hz / TONE_SPACING_HZ,
-        candidate.drift_hz / TONE_SPACING_HZ,
-        candidate.bend_hz / TONE_SPACING_HZ,
+        start,
+        freq,
+        drift,
+        bend,
         round(16 * reach_s / SYMBOL_S),
         min_score,
         steps,
         narrowed,
         (work or Workspace()).floats,
     )
-    return Alignment(_to_candidate(fit), level >= 0, narrowed, first_symbol, steps)
-
-
-def _to_candidate(fit: Sequence[float]) -> Candidate:
-    start, freq, drift, bend, clock, score = fit
-    hz = TONE_SPACING_HZ
-    return Candidate(freq * hz, start_to_dt_s(start), drift * hz, bend * hz, clock, score)
+    return Alignment(fit_from_kernels(fit), level >= 0, narrowed, first_symbol, steps)

@@ -1,11 +1,12 @@
 """The records that pass between the stages."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from wspr.protocol.constants import BASEBAND_RATE_HZ, NOMINAL_START_S, SLOT_SAMPLES
+from wspr.protocol.constants import BASEBAND_RATE_HZ, NOMINAL_START_S, SLOT_SAMPLES, TONE_SPACING_HZ
 
 Floats = NDArray[np.float32]
 Doubles = NDArray[np.float64]
@@ -44,10 +45,29 @@ class Candidate(NamedTuple):
         """Where in the band the first symbol begins."""
         return (self.dt_s + NOMINAL_START_S) * BASEBAND_RATE_HZ
 
+    def for_kernels(self) -> tuple[float, ...]:
+        """The fields of a `Fit` in csrc/kernels.h, whose frequencies are in tone spacings."""
+        hz = TONE_SPACING_HZ
+        return (
+            self.start_samples,
+            self.freq_hz / hz,
+            self.drift_hz / hz,
+            self.bend_hz / hz,
+            self.clock_error,
+            self.score,
+        )
+
     def overlaps(self, other: "Candidate") -> bool:
         """Whether the two come close enough in frequency to disturb each other."""
         parting_hz = abs(self.drift_hz - other.drift_hz) / 2
         return abs(self.freq_hz - other.freq_hz) - parting_hz < SIGNAL_WIDTH_HZ
+
+
+def fit_from_kernels(fields: Sequence[float]) -> Candidate:
+    """The inverse of `Candidate.for_kernels`."""
+    start, freq, drift, bend, clock, score = fields
+    hz = TONE_SPACING_HZ
+    return Candidate(freq * hz, start_to_dt_s(start), drift * hz, bend * hz, clock, score)
 
 
 def start_to_dt_s(start_samples: float) -> float:

@@ -2,17 +2,17 @@
 
 import numpy as np
 
+from wspr import _dsp
 from wspr.protocol.constants import BASEBAND_RATE_HZ, SYMBOL_SAMPLES
 from wspr.stages.band import Band
-from wspr.stages.gain import GAIN_RATE_HZ, Waveform, measure_gains, smooth_gains, take_out
 from wspr.stages.stft import BIN_HZ, MIDDLE_BIN
+from wspr.stages.subtraction import GAIN_RATE_HZ, Waveform
 from wspr.stages.sync_search import FRAMES_PER_SYMBOL, Waterfall
 from wspr.stages.workspace import Workspace
 
 _MIN_LEVEL = 2.0  # times the noise; a weaker carrier does little harm
 # Squared mean amplitude over mean power: 1 for a carrier, 0.79 for noise, less for a keyed tone.
 _MIN_STEADINESS = 0.85
-_FINE_BINS = 2048
 _NOISE_FROM_HZ = (0.35, 0.7)  # close in, so that a signal under the carrier counts as noise
 
 
@@ -33,16 +33,23 @@ def remove_carrier(band: Band, freq_hz: float, *, work: Workspace | None = None)
     """Subtract, in place, the carrier within half a hertz of `freq_hz`, following its wander."""
     work = work or Workspace()
     rough = _steady(band, freq_hz)
-    gains, plan = measure_gains(band, rough, rough.render(work)), work.plan(1, _FINE_BINS)
-    plan.input[0] = np.pad(gains[:_FINE_BINS], (0, max(0, _FINE_BINS - len(gains))))
-    spectrum = np.abs(plan.run()[0])
-    offsets_hz = ((np.arange(_FINE_BINS) / _FINE_BINS + 0.5) % 1 - 0.5) * GAIN_RATE_HZ
-    exact = _steady(
-        band, freq_hz + float(offsets_hz[(spectrum * (abs(offsets_hz) < 0.5)).argmax()])
-    )
+    n = _dsp.GAINS_PER_SYMBOL * len(rough.freqs)
+    forward, inverse = work.plan(1, 2 * n), work.plan(1, 2 * n, inverse=True)
+    gains, bin_hz = forward.input[0], GAIN_RATE_HZ / (2 * n)
+
+    _dsp.despread(*band, rough.render(work), rough.edges, gains[:n])
+    gains[n:] = 0
+    near = np.arange(-int(0.5 / bin_hz), int(0.5 / bin_hz))
+    exact = _steady(band, freq_hz + bin_hz * float(near[np.abs(forward.run()[0, near]).argmax()]))
+
     rendered = exact.render(work)
-    smoothed = smooth_gains(measure_gains(band, exact, rendered), work, _NOISE_FROM_HZ)
-    take_out(band, exact, rendered, smoothed.gains)
+    _dsp.despread(*band, rendered, exact.edges, gains[:n])
+    gains[n:] = gains[n - 1 :: -1]
+    low, high = (int(hz / bin_hz) for hz in _NOISE_FROM_HZ)
+    _dsp.wiener(
+        forward.run()[0], low, high, np.empty(n, np.float32), inverse.input[0], np.empty(n + 1)
+    )
+    _dsp.subtract(band.samples, rendered, exact.edges, inverse.run()[0, :n] * np.float32(0.5 / n))
 
 
 def _steady(band: Band, freq_hz: float) -> Waveform:

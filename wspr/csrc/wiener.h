@@ -1,0 +1,75 @@
+/* Smoothing a known waveform's gains, with the bandwidth that their own spectrum asks for.
+ *
+ * A mirrored spectrum is the Fourier transform of n gains followed by the same gains backwards,
+ * which leaves no step at the ends.
+ */
+
+/* The filter ends where the smoothed spectrum first falls this near to the noise, some bins past
+ * its peak: a later rise is chance, or a neighbour. */
+#define QUIET_RATIO 1.3
+#define MIN_BINS_PAST_PEAK 8
+#define NEARER_MARGIN 1.15 /* two deviations, so that chance seldom picks the nearer bins */
+#define SPREAD_SHARE .8
+
+/* Averaging over a width that grows with frequency resolves narrow and wide peaks alike. */
+INLINE double level_at(const double *total, int k, int n) {
+    int below = MAX(k - k / 5 - 2, 0), above = MIN(k + k / 5 + 3, n);
+    return (total[above] - total[below]) / (above - below);
+}
+
+/* Filter a mirrored spectrum whose bins from `low` to `high` are noise. `response` is the filter's
+ * first n bins, and `total` is scratch for n + 1. */
+static Peak wiener(const float *spectrum, int n, int low, int high, float *response, float *filtered,
+                   double *total) {
+    total[0] = 0;
+    for (int k = 0; k < n; k++)
+        total[k + 1] = total[k] + spectrum[2 * k] * spectrum[2 * k] + spectrum[2 * k + 1] * spectrum[2 * k + 1];
+    /* A neighbour can lift those bins above the noise that lies nearer in. */
+    double nearer = NEARER_MARGIN * (total[low] - total[low / 2]) / (low - low / 2);
+    double noise = MIN((total[high] - total[low]) / (high - low), nearer) + 1e-30, highest = 0;
+    int top = 0, end = 0, width = 0;
+    for (int k = 0; k < low; k++)
+        if (level_at(total, k, n) > highest) highest = level_at(total, k, n), top = k;
+    memset(response, 0, sizeof(float) * n);
+    memset(filtered, 0, sizeof(float) * 4 * n);
+    for (; end < n; end++) {
+        double level = level_at(total, end, n);
+        if (end > top + MIN_BINS_PAST_PEAK && level < QUIET_RATIO * noise) break;
+        response[end] = 1 - noise / MAX(level, noise);
+        for (int side = 0; side < 2; side++) {
+            int k = side ? (2 * n - end) % (2 * n) : end;
+            filtered[2 * k] = spectrum[2 * k] * response[end];
+            filtered[2 * k + 1] = spectrum[2 * k + 1] * response[end];
+        }
+    }
+    double excess = total[end] - total[1] / 2 - (end - .5) * noise; /* bin 0 has no mirror image */
+    while (width + 1 < end && total[width + 1] - total[1] / 2 - (width + .5) * noise < SPREAD_SHARE * excess)
+        width++;
+    return (Peak){noise, excess / (2. * n * n), width};
+}
+
+/* The Fourier transform of N_MIRRORED samples, as two products of matrices. A call to FFTW would
+ * need the GIL, and threads would queue for it. `table` has three planar matrices of phasors:
+ * rows by rows, rows by columns, and columns by columns. */
+static void transform(const float *x, const float *table, float *out, float *scratch) {
+    enum { R = TRANSFORM_ROWS, C = N_MIRRORED / R, VECTORS = C / LANES };
+    const float *twiddles = table + 2 * R * R, *across = twiddles + 2 * R * C;
+    for (int i = 0; i < N_MIRRORED; i += LANES) store_planar(scratch + i, N_MIRRORED, load_complex(x + 2 * i));
+    for (int r = 0; r < R; r++) {
+        float row[2 * C];
+        vc sums[VECTORS] = {{{0}, {0}}};
+        for (int j = 0; j < R; j++)
+            for (int v = 0; v < VECTORS; v++)
+                sums[v] = cmadd(sums[v], csplat(table[r * R + j], table[R * R + r * R + j]),
+                                load_planar(scratch + j * C + v * LANES, N_MIRRORED));
+        for (int v = 0; v < VECTORS; v++) {
+            store_planar(row + v * LANES, C, cmul(sums[v], load_planar(twiddles + r * C + v * LANES, R * C)));
+            sums[v] = csplat(0, 0);
+        }
+        for (int j = 0; j < C; j++)
+            for (int v = 0; v < VECTORS; v++)
+                sums[v] = cmadd(sums[v], csplat(row[j], row[C + j]), load_planar(across + j * C + v * LANES, C * C));
+        for (int v = 0; v < VECTORS; v++) store_planar(row + v * LANES, C, sums[v]);
+        for (int c = 0; c < C; c++) out[2 * (r + R * c)] = row[c], out[2 * (r + R * c) + 1] = row[C + c];
+    }
+}
