@@ -8,6 +8,7 @@ from setuptools import Extension, setup
 
 # No -march flag: the AVX2 path is enabled per function and chosen at run time.
 FLAGS = ["-O3", "-g0", "-fno-math-errno", "-ffp-contract=fast"]
+FLAGS += os.environ.get("WSPR_CFLAGS", "").split()  # these come last, so they can override
 DIRECTIVES = {
     "language_level": 3,
     "boundscheck": False,

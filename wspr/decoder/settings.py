@@ -16,7 +16,7 @@ USUAL_DRIFT_HZ = 4.5
 class Round(NamedTuple):
     """One setting of the search and of the rungs. Scores are in deviations of noise.
 
-    Each least score or information lies just under what all but 1 in 300 decodes had.
+    Each least score or information is as high as it can be while losing almost no decodes.
     """
 
     min_search_score: float  # to become a candidate
@@ -57,15 +57,15 @@ def _curved(round_: Round, min_search_score: float, min_align_score: float) -> R
 
 
 _QUICK = Round(6.0, 4.0, 48, 50_000, retime_from_score=9.0)
-_STRONG = Round(6.5, 4.2, 50, 20_000)
-_WEAK = Round(4.4, 3.5, 43, 100_000, n_models=2, retime_from_score=6.5, polish_from_bits=3.0)
+_STRONG = Round(8.5, 4.2, 50, 20_000)
+_WEAK = Round(4.7, 3.5, 45, 50_000, n_models=2, retime_from_score=7.0, polish_from_bits=3.0)
 _FAINT = Round(
     3.2, 3.0, 38, 400_000, n_models=3, retime_from_score=5.5, n_jitters=2, polish_from_bits=-8.0
 )
 _STEADY = _FAINT._replace(min_search_score=3.0, max_drift_hz=0.0, reach_s=3.0, n_jitters=0)
 DEPTHS = {
     "fast": Effort((_QUICK,), 3, USUAL_DRIFT_HZ, refit=False),
-    "normal": Effort((_STRONG, _WEAK, _curved(_WEAK, 4.8, 4.0)), 25, 20.0, refit=True),
+    "normal": Effort((_STRONG, _WEAK, _curved(_WEAK, 4.9, 4.0)), 25, 20.0, refit=True),
     "deep": Effort((_STRONG, _FAINT, _curved(_FAINT, 4.0, 3.5), _STEADY), 40, 20.0, refit=True),
 }
 CLASSIC_DECODERS = ("fano", "jelinek")

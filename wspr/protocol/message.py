@@ -14,8 +14,8 @@ N_SQUARES = 180 * 180
 _ONE_CHARACTER_SUFFIX = 60_000
 _TWO_DIGIT_SUFFIX = 60_026
 
-# Patterns stay as text: compiling only those that get used keeps start-up short.
-_PLACED_CALL = r"[0-9A-Z ][0-9A-Z][0-9][A-Z]* *"
+_PLACED_CALL = re.compile(r"[0-9A-Z ][0-9A-Z][0-9][A-Z]* *")
+# The other patterns stay as text: compiling only those that get used keeps start-up short.
 _SQUARE = r"[A-R]{2}[0-9]{2}"
 _SUBSQUARE = _SQUARE + r"[A-X]{2}"
 
@@ -84,7 +84,7 @@ def unpack(payload: int) -> Message | None:
     if -tag - 1 in POWERS_DBM:
         grid = _unrotate_grid(places)
         return Message(3, None, grid, -tag - 1, middle) if grid else None
-    if not re.fullmatch(_PLACED_CALL, places):
+    if not _PLACED_CALL.fullmatch(places):
         return None
     call = places.strip()
     if tag in POWERS_DBM:
@@ -106,11 +106,12 @@ def pack_places(places: str) -> int:
 
 def unpack_places(number: int) -> str | None:
     """The six aligned characters that a number stands for, or None if it is too large."""
-    places = ""
-    for allowed in reversed(CALL_PLACES):
-        number, value = divmod(number, len(allowed))
-        places = allowed[value] + places
-    return None if number else places
+    head, tail = divmod(number, 27**3)
+    if head >= 37 * 360:
+        return None
+    any_, letters = _CHARACTERS, CALL_PLACES[3]
+    start = any_[head // 360] + any_[head // 10 % 36] + any_[head % 10]
+    return start + letters[tail // 27**2] + letters[tail // 27 % 27] + letters[tail % 27]
 
 
 def _fields(words: list[str]) -> tuple[int, int, int]:
@@ -145,7 +146,7 @@ def _pack_call(call: str) -> int:
     # Two national prefixes do not fit the six places, so transmitters shorten them.
     short = re.sub(r"^3X(?=[A-Z])", "Q", re.sub(r"^3DA0", "3D0", call))
     places = (short if short[2:3].isdigit() else " " + short).ljust(6)
-    if len(places) > 6 or not re.fullmatch(_PLACED_CALL, places):
+    if len(places) > 6 or not _PLACED_CALL.fullmatch(places):
         raise MessageError(
             f"the call {call} needs one or two characters, a digit, then up to three letters"
         )

@@ -89,6 +89,6 @@ def information_bits(llrs: Floats) -> float:
     >>> information_bits(np.zeros(162, np.float32))
     0.0
     """
-    # Twice the chance of error, to the power 0.76, is within 0.01 bit of the binary entropy.
+    # 4 p (1 - p), to the power 0.76, is within 0.01 bit of the binary entropy.
     doubt = 1 - np.tanh(llrs * np.float32(0.5)) ** 2
     return len(llrs) - float((doubt ** np.float32(0.76)).sum())

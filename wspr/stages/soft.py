@@ -12,6 +12,8 @@ Metrics = NDArray[np.int32]
 
 METRIC_SCALE = 10
 METRIC_BIAS = 0.45  # a little under the code's rate, so that the right path's metric rises
+_AGAINST_BIT = np.array([1, -1], np.float32)
+_MAX_LLR = 8.0  # no one symbol may outvote dozens of others
 _IMPOSSIBLE_BITS = -33.0
 # Soft symbols of weak FSK look like this much signal in this much noise. Found by measurement:
 # the textbook's amplitude of 100 trusts them too much.
@@ -68,9 +70,8 @@ def branch_metrics(soft: Bytes, table: Metrics) -> Metrics:
 
 def llr_branch_metrics(llrs: Floats, *, bias: float = METRIC_BIAS) -> Metrics:
     """The same from deinterleaved log likelihood ratios, whose true metric needs no table."""
-    against = np.clip(llrs, -8, 8)[:, None] * np.array([1, -1], np.float32)
-    bits = 1 - bias - np.log2(1 + np.exp(against))
-    return _pair_up(np.rint(METRIC_SCALE * bits).astype(np.int32))
+    odds = np.exp(np.minimum(llrs[:, None] * _AGAINST_BIT, _MAX_LLR))
+    return _pair_up(np.rint(METRIC_SCALE * (1 - bias - np.log2(1 + odds))).astype(np.int32))
 
 
 def _pair_up(per_bit: Metrics) -> Metrics:

@@ -122,9 +122,10 @@ def search(
 def _peaks(scores: Floats, least: float) -> Iterator[tuple[int, float, float]]:
     """Each local maximum: its index, its height, and how far off that index its top lies."""
     middle = scores[1:-1]
-    for i in np.flatnonzero((middle > scores[:-2]) & (middle >= scores[2:]) & (middle > least)):
+    is_peak = (middle > scores[:-2]) & (middle >= scores[2:]) & (middle > least)
+    for i in is_peak.nonzero()[0].tolist():
         before, score, after = scores[i : i + 3].tolist()
-        yield int(i) + 1, score, (after - before) / (2 * (2 * score - before - after))
+        yield i + 1, score, (after - before) / (2 * (2 * score - before - after))
 
 
 @lru_cache(maxsize=8)
