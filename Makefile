@@ -31,7 +31,7 @@ lint: .venv/with-tools
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-package-check: build .venv/with-tools
+package-check:
 	.ci/package-check
 
 arm-test: build .venv/with-tools

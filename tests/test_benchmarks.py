@@ -1,0 +1,32 @@
+import inspect
+
+import numpy as np
+import pytest
+
+from benchmarks.sensitivity import threshold_db
+from benchmarks.suite import slots, stages
+
+
+@pytest.mark.parametrize("kind", [stages.Classic, stages.Deep, stages.Kernels])
+def test_every_stage_benchmark_runs(kind):
+    benchmarks = kind()
+    benchmarks.setup()
+    timed = [method for name, method in inspect.getmembers(benchmarks) if name.startswith("time_")]
+    assert len([method() for method in timed]) >= 9
+
+
+def test_the_slot_benchmark_has_signals_to_decode(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    benchmark = slots.Slot()
+    benchmark.setup_cache()
+    benchmark.setup("fast", 40)
+    benchmark.time_decode("fast", 40)
+    assert len(benchmark.decoder.decode("40.raw")) > 10
+
+
+def test_the_threshold_is_where_half_are_decoded():
+    rng = np.random.default_rng(1)
+    snrs_db = rng.uniform(-36, -26, 2000)
+    assert threshold_db(snrs_db, snrs_db + rng.logistic(0, 0.5, 2000) > -31) == pytest.approx(
+        -31, abs=0.15
+    )
