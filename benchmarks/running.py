@@ -47,8 +47,8 @@ def run_each(command, state_flag, files):
     return Run([run.heard[0] for run in runs], sum(run.cpu_s for run in runs))
 
 
-def add_scene_arguments(parser, n_slots):
-    parser.add_argument("--slots", type=int, default=n_slots)
+def add_scene_arguments(parser):
+    parser.add_argument("--slots", type=int, default=20)
     parser.add_argument("--seed", type=int, default=11)
     parser.add_argument("--recordings", type=Path, default=scenes.RECORDINGS)
 

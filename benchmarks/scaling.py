@@ -60,7 +60,7 @@ def by_stage(files):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    add_scene_arguments(parser, 20)
+    add_scene_arguments(parser)
     args = parser.parse_args()
     files = {
         scene: list(scenes.prepare(scene, args.slots, args.seed)[1])

@@ -79,7 +79,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("scenes", nargs="*", help=f"default: {' '.join(names)}")
     parser.add_argument("--plot", metavar="PNG", help="draw the decode-probability curves")
-    add_scene_arguments(parser, 40)
+    add_scene_arguments(parser)
     args = parser.parse_args()
     print_row(
         "scene",

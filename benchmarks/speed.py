@@ -11,7 +11,7 @@ REPEATS = 3  # of the files in one process, so that its start-up hardly counts
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("scenes", nargs="*", default=["offair", "busy"])
-    add_scene_arguments(parser, 20)
+    add_scene_arguments(parser)
     args = parser.parse_args()
     print_row("scene", "decoder", "spots", "CPU per slot", "times less than wsprd", heading=True)
     for scene in at_hand(args.scenes, args):

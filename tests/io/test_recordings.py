@@ -181,7 +181,9 @@ def test_a_long_recording_of_unknown_time_is_searched(lead_s):
 
 def test_a_wide_search_of_a_long_recording_of_known_time_reports_each_signal_once():
     samples = np.concatenate([noise(22500), baseband(), noise(22500)])
-    assert heard(samples, rate=375, time="2026-01-01T12:00", dt_range_s=(-100, 100)) == MESSAGES
+    spots = wspr.decode(samples, rate=375, time="2026-01-01T12:00", dt_range_s=(-100, 100))
+    assert messages(spots) == MESSAGES
+    assert spots.notes == ["signals start 60.0 s late: the clock is off"]
 
 
 @pytest.mark.parametrize(("first_s", "minutes"), [(0, [0, 2, 4]), (20, [0, 2, 4]), (100, [2, 4])])

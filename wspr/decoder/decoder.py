@@ -1,13 +1,12 @@
 """The decoder as users meet it."""
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import fields, replace
 from typing import Any
 
 from wspr.decoder.memory import CallMemory, StationMemory
 from wspr.decoder.receiver import Trace, receive
-from wspr.decoder.report import distinct
 from wspr.decoder.settings import Settings
 from wspr.io.recording import Input
 from wspr.io.slots import Slot
@@ -79,18 +78,21 @@ class Decoder:
     ) -> Iterator[Trace]:
         earlier: list[Spot] = []
         for slot in read_slots(source, options, self._settings.dt_range_s):
-            trace = self._receive(slot, keep_attempts=keep_attempts)
-            trace.spots[:] = distinct(trace.spots, earlier)  # wide searches of two slots overlap
+            trace = self._receive(slot, earlier=earlier, keep_attempts=keep_attempts)
             earlier = list(trace.spots)
             yield trace
 
     def _receive(
-        self, slot: Slot, budget_s: float | None = None, keep_attempts: bool = False
+        self,
+        slot: Slot,
+        budget_s: float | None = None,
+        earlier: Sequence[Spot] = (),
+        keep_attempts: bool = False,
     ) -> Trace:
         settings = replace(self._settings, budget_s=budget_s) if budget_s else self._settings
         notes: list[str] = []
         stations = self._stations.stations(slot, notes) if settings.recall else []
-        trace = receive(slot, settings, self._work, stations, keep_attempts=keep_attempts)
+        trace = receive(slot, settings, self._work, stations, earlier, keep_attempts=keep_attempts)
         if settings.recall:
             self._stations.remember(slot, trace.stations, notes)
         trace.spots.notes += notes

@@ -16,7 +16,7 @@ from wspr.decoder.settings import Settings
 from wspr.io.slots import MIN_USEFUL_SAMPLES, Slot
 from wspr.protocol.constants import BASEBAND_RATE_HZ
 from wspr.protocol.message import unpack
-from wspr.spot import Spots
+from wspr.spot import Spot, Spots
 from wspr.stages.band import Complex, make_band
 from wspr.stages.recall import Station
 from wspr.stages.workspace import Workspace
@@ -43,10 +43,14 @@ def receive(
     settings: Settings,
     work: Workspace,
     stations: Sequence[Station] = (),
+    earlier: Sequence[Spot] = (),
     *,
     keep_attempts: bool = False,
 ) -> Trace:
-    """Decode a slot. Hashed calls are left unresolved."""
+    """Decode a slot. Hashed calls are left unresolved.
+
+    `earlier` has the spots of the slot before, which a wide search may find again.
+    """
     deadline = monotonic() + (settings.budget_s or inf)
     spots = Spots(time=slot.time, notes=slot.notes)
     trace = Trace(slot, spots, slot.samples[0], slot.samples[0])
@@ -68,9 +72,9 @@ def receive(
             trace.before, trace.after = samples, band.samples[: len(samples)] * np.float32(1 / gain)
             trace.attempts, trace.signals = attempts or [], residual.signals
             spots.noise_dbfs = noise_dbfs(residual, slot, settings.range_hz, gain)
-        if not (spots or spots.cut_short or hints):
+        if not (spots or spots.cut_short or hints or earlier):
             hints = why_nothing(residual, settings, dt_range_s, lead_s, deadline, work)
-    spots[:] = distinct(spots)
+    spots[:] = distinct(spots, earlier)
     spots.notes += (
         clock_note(spots, slot.tuning.slowness) if spots else hints or _guesses(slot, len(channels))
     )

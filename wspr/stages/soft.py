@@ -15,8 +15,8 @@ METRIC_BIAS = 0.45  # a little under the code's rate, so that the right path's m
 _AGAINST_BIT = np.array([1, -1], np.float32)
 _MAX_LLR = 8.0  # no one symbol may outvote dozens of others
 _IMPOSSIBLE_BITS = -33.0
-# Soft symbols of weak FSK look like this much signal in this much noise. Found by measurement:
-# the textbook's amplitude of 100 trusts them too much.
+# Soft symbols have a deviation of 50, and those of weak FSK look like this much signal in this much
+# noise. Tables from (35, 1.0) to the textbook's (100, 0.5) decode the same real signals.
 FSK_AMPLITUDE = 40.0
 FSK_NOISE = 0.9
 
