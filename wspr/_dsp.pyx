@@ -135,7 +135,7 @@ cdef int check_edges(const double[::1] edges, Py_ssize_t n_waveform) except -1:
     within("the number of symbols", n_symbols, 1, 1000)
     within("the first edge", edges[0], -FAR, FAR)
     for i in range(n_symbols):
-        within("a symbol's length", edges[i + 1] - edges[i], .9 * SYMBOL_SAMPLES, 1.1 * SYMBOL_SAMPLES)
+        within("a symbol's relative length", (edges[i + 1] - edges[i]) / SYMBOL_SAMPLES, .9, 1.1)
     within("the waveform's length", n_waveform, edges[n_symbols] - edges[0] + WAVEFORM_SLACK, FAR)
     return n_symbols
 
@@ -183,8 +183,9 @@ def correlate(const cfloat[::1] x not None, long start, double freq, double drif
 
 def search(const float[:, ::1] power not None, const float[::1] scale not None,
            const uint8_t[::1] sync not None, int first_start, int n_starts, int stride,
-           int first_bin, const int32_t[:, ::1] tracks not None, const float[::1] penalties not None,
-           float[:, ::1] best not None, float[::1] scratch not None):
+           int first_bin, const int32_t[:, ::1] tracks not None,
+           const float[::1] penalties not None, float[:, ::1] best not None,
+           float[::1] scratch not None):
     cdef Py_ssize_t t, s
     within("the number of frames", power.shape[0], FRAMES_PER_SYMBOL, MAX_SEARCH_FRAMES)
     size("a frame's length", power.shape[1], N_BINS)
@@ -205,8 +206,8 @@ def search(const float[:, ::1] power not None, const float[::1] scale not None,
     within("the length of scratch", scratch.shape[0], SEARCH_SCRATCH, FAR)
     with nogil:
         kernels.search(&power[0, 0], <int>power.shape[0], &scale[0], &sync[0], first_start,
-                       n_starts, stride, first_bin, <int>best.shape[1], &tracks[0, 0], &penalties[0],
-                       <int>tracks.shape[0], &best[0, 0], &scratch[0])
+                       n_starts, stride, first_bin, <int>best.shape[1], &tracks[0, 0],
+                       &penalties[0], <int>tracks.shape[0], &best[0, 0], &scratch[0])
 
 
 def match(const float[:, ::1] excess not None, const int32_t[::1] offsets not None,
@@ -320,7 +321,8 @@ def modulate(const double[::1] edges not None, const double[::1] freqs not None,
     size("the number of freqs", freqs.shape[0], n_symbols)
     size("the number of phases", phases.shape[0], n_symbols)
     with nogil:
-        kernels.modulate(&edges[0], &freqs[0], &phases[0], n_symbols, <float *>&out[0], out.shape[0])
+        kernels.modulate(&edges[0], &freqs[0], &phases[0], n_symbols, <float *>&out[0],
+                         out.shape[0])
 
 
 def despread(const cfloat[::1] x not None, const float[::1] weights not None,

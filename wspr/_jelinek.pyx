@@ -69,7 +69,8 @@ def jelinek(const int32_t[:, ::1] branch_metrics not None, int64_t max_cycles):
             while path.depth < n_bits and cycles < max_cycles:
                 i = path.depth
                 pair = ENCODE(path.bits << max(1, i + 1 - n_payload))
-                stack.paths[index] = Path(path.bits, path.gamma + branch_metrics[i, pair], i + 1, -1)
+                stack.paths[index] = Path(path.bits, path.gamma + branch_metrics[i, pair],
+                                          i + 1, -1)
                 if i < n_payload:
                     stack.paths[index].bits <<= 1
                     stack.paths[n_paths] = Path(

@@ -51,7 +51,8 @@ static void make_pilots(Strip *strip, float decided) {
     correlator_bank(strip->z, strip->n, strip->bank);
     for (int k = 0; k < N_TONES; k++) {
         vf sum = {0};
-        for (int m = 0; m < n; m += LANES) sum += cpower(load_planar(strip->bank + 2 * k * PLANE + m, PLANE));
+        for (int m = 0; m < n; m += LANES)
+            sum += cpower(load_planar(strip->bank + 2 * k * PLANE + m, PLANE));
         strip->tone_scale[k] = 1.1f * n / (sum_lanes(sum) + 1e-20f); /* 1.1 offsets the limiter */
     }
     for (int m = 0; m < n; m += LANES) {
@@ -154,7 +155,8 @@ INLINE float segment_position(int s) { return (2.f * s + 1) / N_SEGMENTS - 1; }
 /* Start a map with each segment's change of energy at frequencies `step` apart around `moved`. */
 static void map_energy(float quarters[N_SEGMENTS][3][2], const Fit *moved, float step, float *map) {
     for (int s = 0; s < N_SEGMENTS; s++) {
-        float x = segment_position(s), centre = moved->freq + x * (moved->drift / 2 + x * moved->bend);
+        float x = segment_position(s),
+              centre = moved->freq + x * (moved->drift / 2 + x * moved->bend);
         for (int b = 0; b < MAP_WIDTH; b += LANES) {
             vc turn = phasor((centre + (lane_index() + (float)(b - MAP_WIDTH / 2)) * step) * .25f);
             vc lagged = turn;
@@ -187,7 +189,8 @@ static void map_coherence(const float *pilots, const Level *level, float *map) {
                         others[v] = cmul(cadd(others[v], pilot), decay[v]);
                     }
                 }
-                for (int v = 0; v < CHAINS; v++) store(row + v * LANES, load(row + v * LANES) + sums[v]);
+                for (int v = 0; v < CHAINS; v++)
+                    store(row + v * LANES, load(row + v * LANES) + sums[v]);
             }
         }
 }
@@ -225,7 +228,8 @@ static Track best_track(const float *map, const Curves *slopes, const Curves *bo
             vf sums[VECTORS];
             for (int v = 0; v < VECTORS; v++) sums[v] = splat(-slopes->costs[i] - bows->costs[j]);
             for (int s = 0; s < N_SEGMENTS; s++) {
-                const float *row = map + s * MAP_WIDTH + FIRST + slopes->offsets[i][s] + bows->offsets[j][s];
+                const float *row =
+                    map + s * MAP_WIDTH + FIRST + slopes->offsets[i][s] + bows->offsets[j][s];
                 for (int v = 0; v < VECTORS; v++) sums[v] += load(row + v * LANES);
             }
             for (int v = 0; v < VECTORS; v++) {
@@ -236,11 +240,13 @@ static Track best_track(const float *map, const Curves *slopes, const Curves *bo
     int centre = MAP_CENTRES / 2;
     for (int c = 0; c < MAP_CENTRES; c++)
         if (best[c / LANES][c % LANES] > best[centre / LANES][centre % LANES]) centre = c;
-    int index = (int)which[centre / LANES][centre % LANES], i = index / MAP_WIDTH, j = index % MAP_WIDTH;
+    int index = (int)which[centre / LANES][centre % LANES], i = index / MAP_WIDTH,
+        j = index % MAP_WIDTH;
     float around[3] = {0};
     for (int s = 0; s < N_SEGMENTS; s++)
         for (int c = 0; c < 3; c++)
-            around[c] += map[s * MAP_WIDTH + FIRST + slopes->offsets[i][s] + bows->offsets[j][s] + centre + c - 1];
+            around[c] += map[s * MAP_WIDTH + FIRST + slopes->offsets[i][s] + bows->offsets[j][s] +
+                             centre + c - 1];
     float peak = (around[2] - around[0]) / (2 * (2 * around[1] - around[0] - around[2]));
     return (Track){around[1], centre - MAP_CENTRES / 2 + (fabsf(peak) <= .5f ? peak : 0),
                    i - slopes->n, j - bows->n};
@@ -281,14 +287,16 @@ static int climb_levels(const Strip *strip, int start, const Fit *first, Fit *st
         if (!level->n_drifts) { /* the last level asks whether there is any drift at all */
             Fit straighten = {.freq = fit.bend / 3, .drift = -fit.drift, .bend = -fit.bend};
             if (fabs(fit.drift) + fabs(fit.bend) > 2 * USUAL_DRIFT) break;
-            shift_fit(&fit, &straighten), shift_fit(&moved, &straighten), shift_fit(&change, &straighten);
+            shift_fit(&fit, &straighten), shift_fit(&moved, &straighten),
+                shift_fit(&change, &straighten);
         }
         derotate(pilots, PILOTS, PILOTS, (N_SYMBOLS - 1) / 2.f, 1, &change);
         map_energy(quarters, &moved, level->step, map);
         if (level->memory) map_coherence(pilots, level, map);
         float variance = level_variance(strip, level), unit = 2 * level->step;
         float weight = .5f * score_per_nat(variance, l ? MAX(fit.score, first->score) : 0);
-        make_curves(&slopes, level->n_drifts, 1, 0, fit.drift / USUAL_DRIFT, unit / USUAL_DRIFT, weight);
+        make_curves(&slopes, level->n_drifts, 1, 0, fit.drift / USUAL_DRIFT, unit / USUAL_DRIFT,
+                    weight);
         make_curves(&bows, level->n_bends, 0, 2, fit.bend / USUAL_BEND, unit / USUAL_BEND, weight);
         Track track = best_track(map, &slopes, &bows);
         change = (Fit){.freq = track.centre * level->step - track.bow * unit / 3,
@@ -302,7 +310,8 @@ static int climb_levels(const Strip *strip, int start, const Fit *first, Fit *st
 }
 
 /* Find the start again, to a fraction of a sample, and how far the symbols slip at either end. */
-static Track refine_timing(const Strip *strip, int start, const Level *level, float score, float *map) {
+static Track refine_timing(const Strip *strip, int start, const Level *level, float score,
+                           float *map) {
     enum { REACH = MAP_CENTRES / 2 + MAX_SLIP + 4 };
     memset(map, 0, sizeof(float) * N_SEGMENTS * MAP_WIDTH);
     for (int m = -REACH; m < REACH; m += LANES) {
@@ -312,7 +321,8 @@ static Track refine_timing(const Strip *strip, int start, const Level *level, fl
             for (int j = 0; j < SEGMENT_SYMBOLS; j++, i++) {
                 int k = strip->tones[i], at = start + m + i * NARROW;
                 vc pilot = load_planar(strip->pilots + 2 * k * PLANE + at, PLANE);
-                sum += load(strip->energies + k * PLANE + at) + level->timing_weight * cdot(pilot, earlier);
+                sum += load(strip->energies + k * PLANE + at) +
+                       level->timing_weight * cdot(pilot, earlier);
                 earlier = cscale(cadd(earlier, pilot), splat(level->memory));
             }
             store(map + s * MAP_WIDTH + MAP_WIDTH / 2 + m, sum);
@@ -327,7 +337,8 @@ static Track refine_timing(const Strip *strip, int start, const Level *level, fl
 
 /* Refine `fit`, moving its start by up to `reach` sixteenths of a symbol, and write the narrowed
  * signal `z` and where in it the first symbol begins. steps[0] is the fit after the scan of starts
- * and steps[1 + l] after level l. Returns the best level, or -1 if the scan is below `min_score`. */
+ * and steps[1 + l] after level l. Returns the best level, or -1 if the scan is below `min_score`.
+ */
 static int align(const float *x, const float *weights, long n_x, const uint8_t *tones, int known,
                  int reach, float min_score, Fit *fit, Fit *steps, float *z, float *first_symbol,
                  float *scratch) {

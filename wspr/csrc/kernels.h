@@ -85,7 +85,8 @@ typedef struct {
     void (*correlate)(const float *x, long n_x, long start, double freq, double drift, float *out);
     void (*search)(const float *power, int n_frames, const float *scale, const uint8_t *sync,
                    int first_start, int n_starts, int stride, int first_bin, int n_bins,
-                   const int32_t *tracks, const float *penalties, int n_tracks, float *best, float *scratch);
+                   const int32_t *tracks, const float *penalties, int n_tracks, float *best,
+                   float *scratch);
     float (*match)(const float *excess, int n_frames, const int32_t *offsets, int first_start,
                    int n_starts, int first_bin, int n_bins, int *start, int *bin);
     int (*align)(const float *x, const float *weights, long n_x, const uint8_t *tones, int known,
@@ -106,8 +107,8 @@ typedef struct {
                      const double *edges, int n_symbols, float *gains);
     void (*subtract)(float *x, long n_x, const float *waveform, const double *edges, int n_symbols,
                      const float *gains);
-    Peak (*wiener)(const float *spectrum, int n, int low, int high, float *response, float *filtered,
-                   double *total);
+    Peak (*wiener)(const float *spectrum, int n, int low, int high, float *response,
+                   float *filtered, double *total);
     void (*take_out)(float *x, const float *weights, long n_x, const uint8_t *tones,
                      const float *table, Replica *replica, float *gains, float *scratch);
 } Kernels;

@@ -59,7 +59,8 @@ static void narrow(const float *x, const float *weights, long n_x, const Fit *fi
         for (int j = 0; j < NARROW && m >= 0; j++) {
             vc sum = {{0}, {0}};
             for (int k = 0; k < NARROW_TAPS; k += LANES)
-                sum = cadd(sum, cscale(load_planar(mixed + j * DECIMATION + k, ROOM), load(taps + k)));
+                sum = cadd(sum,
+                           cscale(load_planar(mixed + j * DECIMATION + k, ROOM), load(taps + k)));
             z[m + j] = sum_lanes(sum.re), z[PLANE + m + j] = sum_lanes(sum.im);
         }
     }
@@ -93,7 +94,8 @@ static void correlator_bank(const float *z, int n, float *bank) {
         }
         for (int m = 0; m < n - NARROW; m += LANES) {
             vc a = cmadd(load_planar(out + m, PLANE), load_planar(out + m + 4, PLANE), turns[2]);
-            vc b = cmadd(load_planar(out + m + 8, PLANE), load_planar(out + m + 12, PLANE), turns[2]);
+            vc b =
+                cmadd(load_planar(out + m + 8, PLANE), load_planar(out + m + 12, PLANE), turns[2]);
             store_planar(out + m, PLANE, cmul(cmadd(a, b, turns[3]), correction));
         }
     }
@@ -109,14 +111,17 @@ static void read_cells(const float *z, const Fit *change, float *cells) {
         vf index = lane_index() + (v * LANES + .5f);
         ramp[v] = (index - NARROW / 2) * .21693f; /* unit mean square */
         for (int k = 0; k < N_TONES; k++)
-            turns[k][v] = cscale(phasor(index * (-1.f * k / NARROW)), splat(k % 3 ? INNER_GAIN : OUTER_GAIN));
+            turns[k][v] =
+                cscale(phasor(index * (-1.f * k / NARROW)), splat(k % 3 ? INNER_GAIN : OUTER_GAIN));
     }
     for (int i = 0; i < N_SYMBOLS; i++, cells += 2 * N_SHAPES * N_TONES) {
         float at = change->start + i * NARROW * (1 + change->clock), late[2 * MAX_LANES];
         float gathered = fit_turns(change, i + .5 - N_SYMBOLS / 2);
         int m = MIN(MAX((int)(at + .5f), 0), PLANE - NARROW);
-        for (int k = 0; k < N_TONES; k += LANES) /* each tone's phase over the fraction of a sample */
-            store_complex(late + 2 * k, phasor((lane_index() + (float)k) * ((at - m) / NARROW) - gathered));
+        for (int k = 0; k < N_TONES;
+             k += LANES) /* each tone's phase over the fraction of a sample */
+            store_complex(late + 2 * k,
+                          phasor((lane_index() + (float)k) * ((at - m) / NARROW) - gathered));
         for (int k = 0; k < N_TONES; k++) {
             vc sums[N_SHAPES] = {{{0}, {0}}};
             for (int v = 0; v < VECTORS; v++) {

@@ -25,11 +25,13 @@ static void measure_noise(float power[N_TONES][N_SYMBOLS], float spare[N_TONES][
     float sums[N_TONES] = {0}, counts[N_TONES] = {0}, inverse = 0;
     float values[N_SYMBOLS], near[N_SYMBOLS], weight[N_SYMBOLS], bursts[N_SYMBOLS + 2] = {0};
     for (int k = 0; k < N_TONES; k++) {
-        for (int i = 0; i < N_SYMBOLS; i++) sums[k] += spare[k][i] * power[k][i], counts[k] += spare[k][i];
+        for (int i = 0; i < N_SYMBOLS; i++)
+            sums[k] += spare[k][i] * power[k][i], counts[k] += spare[k][i];
         inverse += (counts[k] + 1e-3f) / (sums[k] + 1e-6f);
     }
     for (int k = 0; k < N_TONES; k++) {
-        float level = (sums[k] + TONE_PRIOR_CELLS * N_TONES / inverse) / (counts[k] + TONE_PRIOR_CELLS);
+        float level =
+            (sums[k] + TONE_PRIOR_CELLS * N_TONES / inverse) / (counts[k] + TONE_PRIOR_CELLS);
         for (int i = 0; i < N_SYMBOLS; i++) values[i] = spare[k][i] * power[k][i];
         sum_neighbours(values, LOCAL_MEMORY, near);
         sum_neighbours(spare[k], LOCAL_MEMORY, weight);
@@ -46,7 +48,8 @@ static void measure_noise(float power[N_TONES][N_SYMBOLS], float spare[N_TONES][
 
 /* The signal's power around each symbol, from the other symbols. It departs from `mean` only as
  * far as the data show that it really varies. */
-static void follow_power(const float *excess, const float *weights, float mean, float memory, float *out) {
+static void follow_power(const float *excess, const float *weights, float mean, float memory,
+                         float *out) {
     float weighted[N_SYMBOLS], near[N_SYMBOLS], total[N_SYMBOLS], shared = 0, spread = 1e-20f;
     for (int i = 0; i < N_SYMBOLS; i++) weighted[i] = weights[i] * (excess[i] - mean);
     sum_neighbours(weighted, memory, near);
@@ -92,7 +95,8 @@ static void observe(const float *cells, const uint8_t *sync, Observation *out) {
         float n0 = noise[sync[i]][i], n1 = noise[sync[i] + 2][i];
         excess[i] = power[sync[i]][i] + power[sync[i] + 2][i] - n0 - n1;
         weights[i] /= n0 * n0 + n1 * n1 + .1f; /* the last term is the signal's own variance */
-        signal += weights[i] * excess[i], weight += weights[i], precision += weights[i] * (n0 + n1) / 2;
+        signal += weights[i] * excess[i], weight += weights[i],
+            precision += weights[i] * (n0 + n1) / 2;
     }
     signal = MAX(signal, MIN_SYMBOL_SNR * precision) / weight;
     follow_power(excess, weights, signal, ENVELOPE_MEMORY, envelope);
@@ -120,7 +124,8 @@ static void observe(const float *cells, const uint8_t *sync, Observation *out) {
         }
     }
     for (int i = 0; i < PILOTS; i += LANES)
-        store(llrs + i, rice_log_likelihood(load(powers[1] + i), load(noises[1] + i), load(fading + i)) -
-                            rice_log_likelihood(load(powers[0] + i), load(noises[0] + i), load(fading + i)));
+        store(llrs + i,
+              rice_log_likelihood(load(powers[1] + i), load(noises[1] + i), load(fading + i)) -
+                  rice_log_likelihood(load(powers[0] + i), load(noises[0] + i), load(fading + i)));
     for (int i = 0; i < N_SYMBOLS; i++) out[i].plain_llr = llrs[i];
 }

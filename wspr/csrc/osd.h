@@ -67,7 +67,8 @@ static int eliminate(Word *rows, const uint8_t *order, uint8_t *basis, uint8_t *
         }
         Word pivot = rows[r];
         rows[r] = rows[n_basis];
-        for (r = 0; r < PAYLOAD_BITS; r++) xor_word_if(rows + r, &pivot, word_bit(rows + r, order[j]));
+        for (r = 0; r < PAYLOAD_BITS; r++)
+            xor_word_if(rows + r, &pivot, word_bit(rows + r, order[j]));
         rows[n_basis] = pivot;
         basis[n_basis++] = order[j];
     }
@@ -88,7 +89,8 @@ static void count_patterns(const int *costs, int n, int stride, float *counts) {
     counts[0] = 1;
     for (int j = 0; j < n; j++) {
         memcpy(before, counts, sizeof before);
-        for (int c = costs[j * stride]; c <= MAX_COST; c++) counts[c] += before[c - costs[j * stride]];
+        for (int c = costs[j * stride]; c <= MAX_COST; c++)
+            counts[c] += before[c - costs[j * stride]];
     }
 }
 
@@ -96,7 +98,8 @@ static void list_patterns(Patterns *list, Row seed, const Row *rows, const int *
                           const float *counts, int bound) {
     long end[MAX_COST + 1];
     list->begin[0] = 0;
-    for (int c = 0; c <= bound; c++) end[c] = list->begin[c], list->begin[c + 1] = end[c] + (long)counts[c];
+    for (int c = 0; c <= bound; c++)
+        end[c] = list->begin[c], list->begin[c + 1] = end[c] + (long)counts[c];
     list->screen[0] = seed.screen, list->rest[0] = seed.rest, list->payload[0] = seed.payload;
     end[0] = 1;
     for (int j = 0; j < PAYLOAD_BITS; j += 2)
@@ -118,7 +121,8 @@ static void consider(Shortlist *best, Row row, float cost) {
     if (!(cost < worst)) return;
     float screen = 0, rest = 0;
     for (int b = 0; b < 8; b++) screen += best->byte_costs[b][row.screen >> 8 * b & 0xFF];
-    for (int b = 8; b < OTHER_BYTES; b++) rest += best->byte_costs[b][row.rest >> 8 * (b - 8) & 0xFF];
+    for (int b = 8; b < OTHER_BYTES; b++)
+        rest += best->byte_costs[b][row.rest >> 8 * (b - 8) & 0xFF];
     if (!((cost += screen + rest) < worst)) return;
     int at = best->n < best->room ? best->n++ : best->n - 1;
     for (; at && best->costs[at - 1] > cost; at--)
@@ -138,7 +142,8 @@ static void pair_patterns(Shortlist *best, const Patterns *outer, int most, cons
             int cost = least;
 #pragma GCC unroll 4
             for (long j = inner->begin[least], end = inner->begin[bound - c + 1]; j < end; j++)
-                if (__builtin_expect(__builtin_popcountll(screen ^ screens[j]) <= screen_limit, 0)) {
+                if (__builtin_expect(__builtin_popcountll(screen ^ screens[j]) <= screen_limit,
+                                     0)) {
                     while (inner->begin[cost + 1] <= j) cost++;
                     consider(best, (Row){screen ^ screens[j], outer->rest[i] ^ inner->rest[j],
                                          outer->payload[i] ^ inner->payload[j]}, (c + cost) * unit);
@@ -175,7 +180,8 @@ static int osd(const float *llrs, const uint64_t *generator, const float *tag_co
     count_patterns(costs, PAYLOAD_BITS, 1, counts[2]);
     for (; bound < MAX_COST; bound++) {
         for (int k = 0; k < 3; k++) totals[k] += counts[k][bound + 1];
-        if (MAX(totals[0], totals[1]) > OSD_PATTERNS - sizeof(Shortlist) || totals[2] > n_patterns) break;
+        if (MAX(totals[0], totals[1]) > OSD_PATTERNS - sizeof(Shortlist) || totals[2] > n_patterns)
+            break;
     }
 
     /* The shortlist is too large for a small stack, so it takes the end of the scratch. */
@@ -195,8 +201,8 @@ static int osd(const float *llrs, const uint64_t *generator, const float *tag_co
         uint64_t *room = scratch + 3 * h * OSD_PATTERNS;
         halves[h].screen = room, halves[h].rest = room + OSD_PATTERNS;
         halves[h].payload = room + 2 * OSD_PATTERNS;
-        list_patterns(halves + h, h ? (Row){0} : to_row(&disagreement, others), flips + h, costs + h,
-                      counts[h], bound);
+        list_patterns(halves + h, h ? (Row){0} : to_row(&disagreement, others), flips + h,
+                      costs + h, counts[h], bound);
     }
     /* Whichever half is cheap goes outside, so that the inner loop is long. */
     pair_patterns(best, halves, bound / 2, halves + 1, 0, bound, unit);

@@ -1,7 +1,8 @@
 /* Fitting a decoded transmission to the band, closely enough to take it out. */
 
 #define MAX_FIT_STEPS 5
-#define WORTH_A_STEP 25 /* the energy, in noise powers, that a better fit must promise to take out */
+#define WORTH_A_STEP                                                                               \
+    25 /* the energy, in noise powers, that a better fit must promise to take out */
 #define JUMPY_RATIO 1.5 /* of the changes between symbols to those within: four deviations */
 #define NOISE_FROM_BIN 332 /* to NOISE_TO_BIN is 1.5 to 2.9 Hz, beyond the fading of HF paths */
 #define NOISE_TO_BIN 641
@@ -19,7 +20,8 @@ static void lay_out(const uint8_t *tones, Replica *replica) {
     double length = SYMBOL_SAMPLES * (1 + fit->clock), turns = 0;
     for (int i = 0; i <= N_SYMBOLS; i++) replica->edges[i] = fit->start + i * length;
     for (int i = 0; i < N_SYMBOLS; i++) {
-        double x = (2. * i + 1) / N_SYMBOLS - 1, centre = fit->freq + x * (fit->drift / 2 + x * fit->bend);
+        double x = (2. * i + 1) / N_SYMBOLS - 1,
+               centre = fit->freq + x * (fit->drift / 2 + x * fit->bend);
         replica->freqs[i] = (centre + (tones[i] - 1.5) * (1 + replica->spacing)) / SYMBOL_SAMPLES;
         replica->phases[i] = turns;
         turns += replica->freqs[i] * length;
@@ -38,10 +40,12 @@ static void follow_gains(const float *x, const float *weights, long n_x, const f
     modulate(replica->edges, replica->freqs, replica->phases, N_SYMBOLS, b->waveform, MAX_WAVEFORM);
     despread(x, weights, n_x, b->waveform, replica->edges, N_SYMBOLS, b->measured);
     mirrored_spectrum(b->measured, table, b->spectrum, b->spare[0]);
-    replica->peak = wiener(b->spectrum, N_GAINS, NOISE_FROM_BIN, NOISE_TO_BIN, b->response, b->spare[1], b->total);
+    replica->peak = wiener(b->spectrum, N_GAINS, NOISE_FROM_BIN, NOISE_TO_BIN, b->response,
+                           b->spare[1], b->total);
     transform(b->spare[1], table, b->spare[1], b->spare[0]);
     for (int i = 0; i < 2 * N_GAINS; i++) /* a transform read backwards is its inverse */
-        gains[i] = b->spare[1][2 * ((N_MIRRORED - i / 2) % N_MIRRORED) + i % 2] * (1.f / N_MIRRORED);
+        gains[i] =
+            b->spare[1][2 * ((N_MIRRORED - i / 2) % N_MIRRORED) + i % 2] * (1.f / N_MIRRORED);
 }
 
 /* Solve three normal equations [A | b] into x, and return x . b. */
@@ -58,8 +62,8 @@ static double solve(double rows[3][4], double *x) {
 
 /* A wrong start, clock or spacing turns the gains' phase in step with the tones. Find how much of
  * each best explains what the filter rejects, and return the energy that explains. */
-static double timing_step(const uint8_t *tones, const float *gains, double noise, const float *table,
-                          Bench *b, double *step) {
+static double timing_step(const uint8_t *tones, const float *gains, double noise,
+                          const float *table, Bench *b, double *step) {
     float walks[N_GAINS], walk = 0, mean_walk = 0;
     for (int i = 0; i < N_GAINS; i++) {
         float rise = (tones[i / BLOCKS_PER_SYMBOL] - 1.5f) / BLOCKS_PER_SYMBOL;
@@ -68,7 +72,9 @@ static double timing_step(const uint8_t *tones, const float *gains, double noise
     for (int e = 0; e < 3; e++) {
         for (int i = 0; i < N_GAINS; i++) {
             float late = (1.5f - tones[i / BLOCKS_PER_SYMBOL]) / SYMBOL_SAMPLES;
-            float turns = e == 0 ? late : e == 1 ? late * ((2.f * i + 1) / N_GAINS - 1) : walks[i] - mean_walk;
+            float turns = e == 0   ? late
+                          : e == 1 ? late * ((2.f * i + 1) / N_GAINS - 1)
+                                   : walks[i] - mean_walk;
             b->spare[1][2 * i] = -(float)TWO_PI * turns * gains[2 * i + 1];
             b->spare[1][2 * i + 1] = (float)TWO_PI * turns * gains[2 * i];
         }
@@ -87,7 +93,8 @@ static double timing_step(const uint8_t *tones, const float *gains, double noise
         rows[i][i] += .5 / (USUAL_ERRORS[i] * USUAL_ERRORS[i]);
     }
     double gained = solve(rows, step);
-    for (int i = 0; i < 3; i++) step[i] = MIN(MAX(step[i], -4 * USUAL_ERRORS[i]), 4 * USUAL_ERRORS[i]);
+    for (int i = 0; i < 3; i++)
+        step[i] = MIN(MAX(step[i], -4 * USUAL_ERRORS[i]), 4 * USUAL_ERRORS[i]);
     return gained;
 }
 
@@ -100,7 +107,8 @@ INLINE float turns_between(const float *a, const float *b, float *weight) {
 
 /* What is left of frequency, drift and bend shows in how fast the smoothed gains turn. Returns
  * roughly the energy that taking it out would explain. */
-static double frequency_step(const float *gains, const Peak *peak, const float *response, double *step) {
+static double frequency_step(const float *gains, const Peak *peak, const float *response,
+                             double *step) {
     double rows[3][4] = {{0}}, total = 1e-300, passed = 0;
     for (int k = 1; k < N_GAINS; k += 2) {
         float weight, turns = turns_between(gains + 2 * k - 2, gains + 2 * k, &weight);
@@ -120,11 +128,14 @@ static double frequency_step(const float *gains, const Peak *peak, const float *
 /* If the phase changes more between symbols than within them, make the replica's phase jump too. */
 static int follow_jumps(const float *measured, double *phases) {
     float halves[N_GAINS], jumps[N_SYMBOLS], change[2] = {0}, size = 0, weight;
-    for (int i = 0; i < N_GAINS; i++) halves[i] = measured[2 * i - i % 2] + measured[2 * i - i % 2 + 2];
-    for (int i = 2; i < N_GAINS; i++) change[i / 2 % 2] += (halves[i] - halves[i - 2]) * (halves[i] - halves[i - 2]);
+    for (int i = 0; i < N_GAINS; i++)
+        halves[i] = measured[2 * i - i % 2] + measured[2 * i - i % 2 + 2];
+    for (int i = 2; i < N_GAINS; i++)
+        change[i / 2 % 2] += (halves[i] - halves[i - 2]) * (halves[i] - halves[i - 2]);
     if (!(change[0] > JUMPY_RATIO * change[1])) return 0;
     for (int i = 1; i < N_SYMBOLS; i++)
-        size += fabsf(jumps[i] = turns_between(halves + 4 * i - 2, halves + 4 * i, &weight)) / N_SYMBOLS;
+        size += fabsf(jumps[i] = turns_between(halves + 4 * i - 2, halves + 4 * i, &weight)) /
+                N_SYMBOLS;
     /* Small jumps are partly noise; large ones cannot be scaled. */
     double share = size < .1f ? 1 - change[1] / change[0] : 1, turns = 0;
     for (int i = 1; i < N_SYMBOLS; i++) phases[i] += turns += share * jumps[i];
@@ -133,8 +144,8 @@ static int follow_jumps(const float *measured, double *phases) {
 
 /* Improve the replica's fit and spacing by Gauss-Newton steps, fill in the rest of it and its
  * N_GAINS gains, and subtract it from x. */
-static void take_out(float *x, const float *weights, long n_x, const uint8_t *tones, const float *table,
-                     Replica *replica, float *gains, float *scratch) {
+static void take_out(float *x, const float *weights, long n_x, const uint8_t *tones,
+                     const float *table, Replica *replica, float *gains, float *scratch) {
     _Static_assert(sizeof(Bench) + 8 <= sizeof(float) * REFIT_SCRATCH, "scratch is too small");
     Bench *b = (Bench *)ROUND_UP((uintptr_t)scratch, 8);
     Fit *fit = &replica->fit;
@@ -151,6 +162,7 @@ static void take_out(float *x, const float *weights, long n_x, const uint8_t *to
         fit->clock = MIN(MAX(clock, -MAX_CLOCK_ERROR), MAX_CLOCK_ERROR);
         shift_fit(fit, &(Fit){.freq = curve[0], .drift = curve[1], .bend = curve[2]});
     }
-    if (follow_jumps(b->measured, replica->phases)) follow_gains(x, weights, n_x, table, replica, gains, b);
+    if (follow_jumps(b->measured, replica->phases))
+        follow_gains(x, weights, n_x, table, replica, gains, b);
     subtract(x, n_x, b->waveform, replica->edges, N_SYMBOLS, gains);
 }

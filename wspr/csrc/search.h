@@ -1,6 +1,7 @@
 /* Searching a spectrogram for the sync pattern, or for a known sequence of tones. */
 
-/* Power above about this many times the noise adds little more, so no burst can outvote the rest. */
+/* Power above about this many times the noise adds little more, so no burst can outvote the rest.
+ */
 #define SEARCH_SATURATION 16.0f
 /* A segment's excess energy counts up to that of a -31 dB signal. Beyond it sync alone decides,
  * or every track would bend towards the strongest neighbour. */
@@ -42,13 +43,16 @@ static void sum_segments(const float *contrast, int first_row, int n_rows, const
     }
 }
 
-/* Score every `stride`th start frame (1, 2 or 4), and every centre bin and track (a bin offset for each segment). `best` has three
- * rows of n_bins, a multiple of 16: each bin's best score, its start and its track. */
+/* Score every `stride`th start frame (1, 2 or 4), and every centre bin and track (a bin offset for
+ * each segment). `best` has three rows of n_bins, a multiple of 16: each bin's best score, its
+ * start and its track. */
 static void search(const float *power, int n_frames, const float *scale, const uint8_t *sync,
                    int first_start, int n_starts, int stride, int first_bin, int n_bins,
-                   const int32_t *tracks, const float *penalties, int n_tracks, float *best, float *scratch) {
+                   const int32_t *tracks, const float *penalties, int n_tracks, float *best,
+                   float *scratch) {
     int margin = 0;
-    for (int i = 0; i < n_tracks * N_SEGMENTS; i++) margin = MAX(margin, MAX(tracks[i], -tracks[i]));
+    for (int i = 0; i < n_tracks * N_SEGMENTS; i++)
+        margin = MAX(margin, MAX(tracks[i], -tracks[i]));
     int width = ROUND_UP(n_bins + 2 * margin, MAX_LANES), end_start = first_start + n_starts;
     float *row = scratch, *energy = row + width + 8, *segments = energy + N_SEGMENTS * width;
     float *contrast = segments + N_SEGMENTS * width;
@@ -110,7 +114,8 @@ static float match(const float *excess, int n_frames, const int32_t *offsets, in
             int frame = t + FRAMES_PER_SYMBOL * i;
             if (frame < 0 || frame >= n_frames) continue;
             const float *cells = excess + frame * N_BINS + first_bin + offsets[i];
-            for (int b = 0; b < n_bins; b += LANES) store(sums + b, load(sums + b) + load(cells + b));
+            for (int b = 0; b < n_bins; b += LANES)
+                store(sums + b, load(sums + b) + load(cells + b));
         }
         for (int b = 0; b < n_bins; b++)
             if (sums[b] > best) best = sums[b], *start = t, *bin = first_bin + b;

@@ -51,10 +51,12 @@ static void despread(const float *x, const float *weights, long n_x, const float
             total += weight;
         }
         float weight = sum_lanes(total), scale = 1 / (weight + 1e-6f);
-        gains[2 * block] = sum_lanes(sum.re) * scale, gains[2 * block + 1] = sum_lanes(sum.im) * scale;
+        gains[2 * block] = sum_lanes(sum.re) * scale,
+                  gains[2 * block + 1] = sum_lanes(sum.im) * scale;
         if (!(weight > MIN_COVERAGE * BLOCK)) continue;
         for (int i = 2 * (good + 1); i < 2 * block; i++) {
-            float after = gains[2 * block + i % 2], before = good < 0 ? after : gains[2 * good + i % 2];
+            float after = gains[2 * block + i % 2],
+                  before = good < 0 ? after : gains[2 * good + i % 2];
             gains[i] = before + (after - before) * (i / 2 - good) / (block - good);
         }
         good = block;
@@ -83,13 +85,15 @@ static void subtract(float *x, long n_x, const float *waveform, const double *ed
         vc change = csub(sharpened(gains, block + 1, n_blocks), level);
         long until = block == n_blocks - 2 ? end : MIN(end, (long)next);
         for (; at < until; at += LANES) {
-            vc gain = cadd(level, cscale(change, (lane_index() + (float)(at - middle)) * per_sample));
+            vc gain =
+                cadd(level, cscale(change, (lane_index() + (float)(at - middle)) * per_sample));
             vc part = cmul(gain, load_complex(waveform + 2 * (at - origin)));
             if (at + LANES <= end) {
                 store_complex(x + 2 * at, csub(load_complex(x + 2 * at), part));
                 continue;
             }
-            for (long i = at; i < end; i++) x[2 * i] -= part.re[i - at], x[2 * i + 1] -= part.im[i - at];
+            for (long i = at; i < end; i++)
+                x[2 * i] -= part.re[i - at], x[2 * i + 1] -= part.im[i - at];
         }
     }
 }

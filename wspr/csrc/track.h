@@ -51,7 +51,8 @@ INLINE Message to_message(State s) {
 INLINE void fuse(Message a, Message b, Gain *gains) {
     vf j00 = a.j00 + b.j00 + 1, j01 = a.j01 + b.j01, j11 = a.j11 + b.j11 + 1;
     vf inverse = 1 / (j00 * j11 - j01 * j01);
-    vc level = cscale(cadd(a.level, b.level), inverse), slope = cscale(cadd(a.slope, b.slope), inverse);
+    vc level = cscale(cadd(a.level, b.level), inverse),
+       slope = cscale(cadd(a.slope, b.slope), inverse);
     gains[0] = (Gain){csub(cscale(level, j11), cscale(slope, j01)), j11 * inverse};
     gains[1] = (Gain){csub(cscale(slope, j00), cscale(level, j01)), j00 * inverse};
 }
@@ -106,7 +107,8 @@ INLINE vf chance_of_one(Hypothesis zero, Hypothesis one) {
 /* One pass with the data unknown. Each symbol's two hypotheses are merged into one Gaussian
  * (expectation propagation). `heard` is the last pass in the other direction, or NULL. */
 INLINE void sweep(const Observation *symbols, Model model, int lane, int direction,
-                  const float *heard, float *told, float *log_likelihoods, float *llrs, float *gains) {
+                  const float *heard, float *told, float *log_likelihoods, float *llrs,
+                  float *gains) {
     enum { STRIDE = MESSAGE_FLOATS * N_MODELS };
     State state = prior_state();
     vf total = {0};
@@ -116,12 +118,14 @@ INLINE void sweep(const Observation *symbols, Model model, int lane, int directi
         Gain known[N_SHAPES] = {{state.level, state.p00}, {state.slope, state.p11}};
         if (heard) fuse(own, load_message(heard + i * STRIDE, lane, 0), known);
         if (told) store_message(told + i * STRIDE + lane, own);
-        Hypothesis zero = suppose(symbols + i, 0, &model, known), one = suppose(symbols + i, 1, &model, known);
+        Hypothesis zero = suppose(symbols + i, 0, &model, known),
+                   one = suppose(symbols + i, 1, &model, known);
         vf q = chance_of_one(zero, one), p = 1 - q;
         if (log_likelihoods) {
             vi likelier = q > p;
-            total += choose(likelier, one.exponent, zero.exponent) +
-                     vlog2(choose(likelier, one.factor, zero.factor) * .5f / vmax(p, q)) * (1 / LOG2_E);
+            total +=
+                choose(likelier, one.exponent, zero.exponent) +
+                vlog2(choose(likelier, one.factor, zero.factor) * .5f / vmax(p, q)) * (1 / LOG2_E);
         }
         Reading readings[N_SHAPES];
         for (int s = 0; s < N_SHAPES; s++) {
@@ -130,7 +134,8 @@ INLINE void sweep(const Observation *symbols, Model model, int lane, int directi
                           p * q * cpower(csub(zero.move[s], one.move[s]));
             vf inverse = 1 / vmin(variance, known[s].variance);
             vf precision = inverse - 1 / known[s].variance;
-            readings[s] = (Reading){precision, cadd(cscale(known[s].mean, precision), cscale(move, inverse))};
+            readings[s] =
+                (Reading){precision, cadd(cscale(known[s].mean, precision), cscale(move, inverse))};
             if (llrs && !s)
                 store_complex(gains + 2 * (i * N_MODELS + lane),
                               cscale(cadd(known[s].mean, move), splat(symbols[i].amplitude)));
@@ -179,12 +184,14 @@ static void score_words(const Observation *symbols, const float *models, int mod
                 vf q = chance_of_one(suppose(o, 0, &m, known), suppose(o, 1, &m, known));
                 product *= 2 * SURPRISE + (2 - 4 * SURPRISE) * choose(is_one, q, 1 - q);
             }
-            if (i % SEGMENT_SYMBOLS == SEGMENT_SYMBOLS - 1) total += vlog2(product), product = splat(1);
+            if (i % SEGMENT_SYMBOLS == SEGMENT_SYMBOLS - 1)
+                total += vlog2(product), product = splat(1);
             Reading readings[N_SHAPES];
 #define SENT(field) choose(is_one, splat(o->cells[1][s].field), splat(o->cells[0][s].field))
             for (int s = 0; s < N_SHAPES; s++) {
                 vf amplitude = o->amplitude * m.shows[s], weight = amplitude / SENT(noise);
-                readings[s] = (Reading){weight * amplitude, cscale((vc){SENT(re), SENT(im)}, weight)};
+                readings[s] =
+                    (Reading){weight * amplitude, cscale((vc){SENT(re), SENT(im)}, weight)};
             }
 #undef SENT
             state = advance(state, readings, &m);

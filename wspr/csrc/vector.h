@@ -32,7 +32,8 @@ INLINE float sum_lanes(vf v) {
 INLINE vf swap_middle(vf v) { return (vf)_mm256_permute4x64_pd((__m256d)v, 0xD8); }
 INLINE vc load_complex(const float *p) {
     vf a = load(p), b = load(p + 8);
-    return (vc){swap_middle(_mm256_shuffle_ps(a, b, 0x88)), swap_middle(_mm256_shuffle_ps(a, b, 0xDD))};
+    return (vc){swap_middle(_mm256_shuffle_ps(a, b, 0x88)),
+                swap_middle(_mm256_shuffle_ps(a, b, 0xDD))};
 }
 INLINE void store_complex(float *p, vc v) {
     vf re = swap_middle(v.re), im = swap_middle(v.im);

@@ -19,11 +19,12 @@ INLINE double level_at(const double *total, int k, int n) {
 
 /* Filter a mirrored spectrum whose bins from `low` to `high` are noise. `response` is the filter's
  * first n bins, and `total` is scratch for n + 1. */
-static Peak wiener(const float *spectrum, int n, int low, int high, float *response, float *filtered,
-                   double *total) {
+static Peak wiener(const float *spectrum, int n, int low, int high, float *response,
+                   float *filtered, double *total) {
     total[0] = 0;
     for (int k = 0; k < n; k++)
-        total[k + 1] = total[k] + spectrum[2 * k] * spectrum[2 * k] + spectrum[2 * k + 1] * spectrum[2 * k + 1];
+        total[k + 1] = total[k] + spectrum[2 * k] * spectrum[2 * k] +
+                       spectrum[2 * k + 1] * spectrum[2 * k + 1];
     /* A neighbour can lift those bins above the noise that lies nearer in. */
     double nearer = NEARER_MARGIN * (total[low] - total[low / 2]) / (low - low / 2);
     double noise = MIN((total[high] - total[low]) / (high - low), nearer) + 1e-30, highest = 0;
@@ -43,7 +44,8 @@ static Peak wiener(const float *spectrum, int n, int low, int high, float *respo
         }
     }
     double excess = total[end] - total[1] / 2 - (end - .5) * noise; /* bin 0 has no mirror image */
-    while (width + 1 < end && total[width + 1] - total[1] / 2 - (width + .5) * noise < SPREAD_SHARE * excess)
+    while (width + 1 < end &&
+           total[width + 1] - total[1] / 2 - (width + .5) * noise < SPREAD_SHARE * excess)
         width++;
     return (Peak){noise, excess / (2. * n * n), width};
 }
@@ -54,7 +56,8 @@ static Peak wiener(const float *spectrum, int n, int low, int high, float *respo
 static void transform(const float *x, const float *table, float *out, float *scratch) {
     enum { R = TRANSFORM_ROWS, C = N_MIRRORED / R, VECTORS = C / LANES };
     const float *twiddles = table + 2 * R * R, *across = twiddles + 2 * R * C;
-    for (int i = 0; i < N_MIRRORED; i += LANES) store_planar(scratch + i, N_MIRRORED, load_complex(x + 2 * i));
+    for (int i = 0; i < N_MIRRORED; i += LANES)
+        store_planar(scratch + i, N_MIRRORED, load_complex(x + 2 * i));
     for (int r = 0; r < R; r++) {
         float row[2 * C];
         vc sums[VECTORS] = {{{0}, {0}}};
@@ -63,13 +66,16 @@ static void transform(const float *x, const float *table, float *out, float *scr
                 sums[v] = cmadd(sums[v], csplat(table[r * R + j], table[R * R + r * R + j]),
                                 load_planar(scratch + j * C + v * LANES, N_MIRRORED));
         for (int v = 0; v < VECTORS; v++) {
-            store_planar(row + v * LANES, C, cmul(sums[v], load_planar(twiddles + r * C + v * LANES, R * C)));
+            store_planar(row + v * LANES, C,
+                         cmul(sums[v], load_planar(twiddles + r * C + v * LANES, R * C)));
             sums[v] = csplat(0, 0);
         }
         for (int j = 0; j < C; j++)
             for (int v = 0; v < VECTORS; v++)
-                sums[v] = cmadd(sums[v], csplat(row[j], row[C + j]), load_planar(across + j * C + v * LANES, C * C));
+                sums[v] = cmadd(sums[v], csplat(row[j], row[C + j]),
+                                load_planar(across + j * C + v * LANES, C * C));
         for (int v = 0; v < VECTORS; v++) store_planar(row + v * LANES, C, sums[v]);
-        for (int c = 0; c < C; c++) out[2 * (r + R * c)] = row[c], out[2 * (r + R * c) + 1] = row[C + c];
+        for (int c = 0; c < C; c++)
+            out[2 * (r + R * c)] = row[c], out[2 * (r + R * c) + 1] = row[C + c];
     }
 }
