@@ -51,7 +51,10 @@ def plain_wiener(spectrum, low, high):
     k, power = np.arange(n), abs(spectrum[:n]) ** 2
     level = np.array([power[max(i - i // 5 - 2, 0) : i + i // 5 + 3].mean() for i in k])
     floor = min(power[low:high].mean(), 1.15 * power[low // 2 : low].mean())
-    end = np.flatnonzero((level < 1.3 * floor) & (k > level[:low].argmax() + 8))[0]
+    ahead = np.array([power[i : i + 32].mean() for i in k])
+    end = np.flatnonzero(
+        (level < 1.3 * floor) & (ahead < 1.6 * floor) & (k > level[:low].argmax() + 8)
+    )[0]
     gathered = np.cumsum(power[:end] - floor) - (power[0] - floor) / 2
     width = (gathered >= 0.8 * gathered[-1]).argmax()
     return (

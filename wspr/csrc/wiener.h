@@ -8,6 +8,9 @@
  * its peak: a later rise is chance, or a neighbour. */
 #define QUIET_RATIO 1.3
 #define MIN_BINS_PAST_PEAK 8
+/* A weak, wide peak has dips by chance, so the bins ahead must be nearly as quiet. */
+#define BINS_AHEAD 32
+#define QUIET_AHEAD_RATIO 1.6
 #define NEARER_MARGIN 1.15 /* two deviations, so that chance seldom picks the nearer bins */
 #define SPREAD_SHARE .8
 
@@ -35,7 +38,10 @@ static Peak wiener(const float *spectrum, int n, int low, int high, float *respo
     memset(filtered, 0, sizeof(float) * 4 * n);
     for (; end < n; end++) {
         double level = level_at(total, end, n);
-        if (end > top + MIN_BINS_PAST_PEAK && level < QUIET_RATIO * noise) break;
+        int ahead = MIN(end + BINS_AHEAD, n);
+        if (end > top + MIN_BINS_PAST_PEAK && level < QUIET_RATIO * noise &&
+            total[ahead] - total[end] < QUIET_AHEAD_RATIO * noise * (ahead - end))
+            break;
         response[end] = 1 - noise / MAX(level, noise);
         for (int side = 0; side < 2; side++) {
             int k = side ? (2 * n - end) % (2 * n) : end;
