@@ -98,3 +98,10 @@ def test_take_out_finds_the_true_fit_and_smooths_as_numpy_does():
     response, floor, power, _ = plain_wiener(spectrum, 332, 641)
     assert_allclose([replica.noise, replica.power], [floor, power], rtol=1e-3)
     assert_allclose(replica.gains, np.fft.ifft(spectrum * both_halves(response))[:648], atol=1e-3)
+
+
+def test_wiener_passes_a_weak_wide_peak_whole_despite_a_dip_in_it():
+    spectrum, response = np.ones(1000, np.complex64), np.empty(500, np.float32)
+    spectrum[:100], spectrum[:2], spectrum[12:26] = 2, 4, 1
+    _dsp.wiener(spectrum, 300, 450, response, np.empty(1000, np.complex64), np.empty(501))
+    assert response[60] == pytest.approx(0.75)

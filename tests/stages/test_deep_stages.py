@@ -84,10 +84,3 @@ def test_weighing_prefers_plausible_words_and_distrusts_lopsided_ones():
     assert stages.weigh(code_words([0]), np.array([99], np.float32)) is None
     lopsided = np.array([[0, 0, 0xFFFF, usual]], np.uint64)
     assert stages.weigh(lopsided, np.array([100], np.float32)).evidence_bits < 0
-
-
-def test_a_weak_wide_signal_is_measured_whole_despite_chance_dips_in_its_spectrum():
-    for seed in range(150):
-        band = band_of(baseband(Transmission(S, -28, spread_hz=1.0), seed=seed))
-        power = stages.subtract(band, encode(S), stages.Candidate(0.0)).power
-        assert 10 * np.log10(power * 375 / 2500) == pytest.approx(-28, abs=2.5)
