@@ -58,15 +58,19 @@ def _curved(round_: Round, min_search_score: float, min_align_score: float) -> R
 
 _QUICK = Round(6.0, 4.0, 48, 50_000, retime_from_score=9.0)
 _STRONG = Round(8.5, 4.2, 50, 20_000)
-_WEAK = Round(4.7, 3.5, 45, 50_000, n_models=2, retime_from_score=7.0, polish_from_bits=3.0)
+_WEAK = Round(4.7, 3.2, 43, 50_000, n_models=3, retime_from_score=7.0, polish_from_bits=3.0)
 _FAINT = Round(
     3.2, 3.0, 38, 400_000, n_models=3, retime_from_score=5.5, n_jitters=2, polish_from_bits=-8.0
 )
-_STEADY = _FAINT._replace(min_search_score=3.0, max_drift_hz=0.0, reach_s=3.0, n_jitters=0)
+# Supposing no drift at all leaves noise fewer ways to win the search.
+_STEADY = Round(4.0, 3.2, 43, 50_000, max_drift_hz=0.0, polish_from_bits=3.0)
+_FAINT_STEADY = _FAINT._replace(min_search_score=3.0, max_drift_hz=0.0, reach_s=3.0, n_jitters=0)
 DEPTHS = {
     "fast": Effort((_QUICK,), 3, USUAL_DRIFT_HZ, refit=False),
-    "normal": Effort((_STRONG, _WEAK, _curved(_WEAK, 4.9, 4.0)), 25, 20.0, refit=True),
-    "deep": Effort((_STRONG, _FAINT, _curved(_FAINT, 4.0, 3.5), _STEADY), 40, 20.0, refit=True),
+    "normal": Effort((_STRONG, _WEAK, _curved(_WEAK, 4.9, 4.0), _STEADY), 25, 20.0, refit=True),
+    "deep": Effort(
+        (_STRONG, _FAINT, _curved(_FAINT, 4.0, 3.5), _FAINT_STEADY), 40, 20.0, refit=True
+    ),
 }
 CLASSIC_DECODERS = ("fano", "jelinek")
 
