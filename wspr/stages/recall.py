@@ -45,8 +45,8 @@ class _Bars(NamedTuple):
     against_other_bits: float  # against some other message in the same place
 
 
-# Measured: in noise, each of these lets a station through in about one slot of 10,000.
-_STAYED, _MOVED = _Bars(1.8, 26.0, 8.0), _Bars(3.6, 34.0, 18.0)
+# With bars against noise 3 bits lower, noise got through in one slot of 2000.
+_STAYED, _MOVED = _Bars(1.8, 29.0, 8.0), _Bars(3.6, 37.0, 18.0)
 _STAY_BINS = 8  # about ±3 Hz
 _STAY_S, _MOVE_S = 0.25, 1.0
 _USUAL_CHANGES = (0.1, 0.05, 5e-4)  # of drift and bend in Hz, and of the clock
