@@ -78,7 +78,7 @@ def main():
         output = subprocess.check_output(
             [sys.executable, "-c", PEAK, *islice(cycle(busy), n_slots)], stderr=subprocess.DEVNULL
         )
-        print_row(f"peak memory after {n_slots} slots", f"{int(output.split()[-1]) / 1024:.0f} MB")
+        print_row(f"peak memory at slot {n_slots}", f"{int(output.split()[-1]) / 1024:.0f} MB")
     with ThreadPoolExecutor(2) as pool:
         one_s, two_s = (
             seconds(lambda n=n: list(pool.map(decode_all, [busy * 3] * n))) for n in (1, 2)
