@@ -5,16 +5,15 @@ from math import log10
 
 import numpy as np
 
-from wspr.decoder.residual import Residual, Signal
+from wspr.decoder.residual import SAME_START_S, Residual, Signal
 from wspr.io.slots import Slot
-from wspr.protocol.constants import BASEBAND_RATE_HZ, NOMINAL_START_S, SNR_BANDWIDTH_HZ
+from wspr.protocol.constants import BASEBAND_RATE_HZ, SNR_BANDWIDTH_HZ
 from wspr.protocol.message import unpack
 from wspr.spot import Spot
 from wspr.stages.correlators import sync_quality
 from wspr.stages.sync_search import to_bin
 
 _SAME_HZ = 4.0  # one message twice within this is one transmission
-_SAME_START_S = 30.0
 # Mains hum and overload put weaker copies beside a signal, which start at the same moment.
 _COPY_START_S, _COPY_BELOW_DB = 0.3, 6.0
 _SNR_RANGE_DB = (-45.0, 99.0)
@@ -27,15 +26,14 @@ def to_spot(signal: Signal, residual: Residual, slot: Slot) -> Spot:
     message = unpack(signal.payload)
     assert message and attempt.method and attempt.verdict
     noise = residual.view().noise_power(fit.freq_hz) * SNR_BANDWIDTH_HZ / tuning.rate_hz
-    audio_hz = round(tuning.middle_hz + fit.freq_hz / slowness, 3)
+    audio_hz = round(tuning.audio_hz(fit.freq_hz), 3)
     magnitudes = attempt.tone_magnitudes()
-    start_s = (fit.start_samples - slot.lead_samples) / tuning.rate_hz
     return Spot(
         time=slot.time,
         snr_db=round(
             min(max(10 * log10(replica.power / noise), _SNR_RANGE_DB[0]), _SNR_RANGE_DB[1]), 1
         ),
-        dt_s=round(start_s - NOMINAL_START_S, 2) + 0.0,
+        dt_s=round(slot.dt_s(fit.start_samples), 2) + 0.0,
         audio_hz=audio_hz,
         rf_hz=round(tuning.dial_hz + audio_hz, 3) if tuning.dial_hz else None,
         drift_hz=round(fit.drift_hz / slowness, 2) + 0.0,
@@ -80,5 +78,5 @@ def _is_copy(spot: Spot, stronger: Spot) -> bool:
         return False
     apart_s = abs(spot.offset_s + spot.dt_s - stronger.offset_s - stronger.dt_s)
     if abs(spot.audio_hz - stronger.audio_hz) < _SAME_HZ:
-        return apart_s < _SAME_START_S
+        return apart_s < SAME_START_S
     return apart_s < _COPY_START_S and spot.snr_db < stronger.snr_db - _COPY_BELOW_DB

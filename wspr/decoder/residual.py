@@ -13,7 +13,7 @@ from wspr.stages.subtraction import Replica, restore, subtract
 from wspr.stages.sync_search import Waterfall, waterfall
 from wspr.stages.workspace import Workspace
 
-_SAME_START_S = 30.0  # one message twice in one place, within this, is one transmission
+SAME_START_S = 30.0  # one message twice in one place, within this, is one transmission
 _CLEANER_BELOW = 0.7  # of the noise that a signal was last fitted in, for its neighbours to care
 _BLANK_AGAIN_BELOW = 0.7  # of the band's power when it was last blanked
 
@@ -73,7 +73,7 @@ class Residual:
         same = [
             s
             for s in self._near(fit)
-            if s.payload == payload and abs(s.replica.fit.dt_s - fit.dt_s) < _SAME_START_S
+            if s.payload == payload and abs(s.replica.fit.dt_s - fit.dt_s) < SAME_START_S
         ]
         if same and same[0].remnant:
             return

@@ -1,7 +1,6 @@
 """The decoder's fits in the units of the air."""
 
 from wspr.decoder.receiver import Trace
-from wspr.protocol.constants import NOMINAL_START_S
 from wspr.stages.band import Candidate
 
 FIT_HEADINGS = ("audio Hz", "DT s", "drift Hz", "bend Hz", "sync")
@@ -9,13 +8,13 @@ FIT_HEADINGS = ("audio Hz", "DT s", "drift Hz", "bend Hz", "sync")
 
 def audio_hz(trace: Trace, freq_hz: float) -> float:
     """The audio frequency of a frequency in the band."""
-    return trace.slot.tuning.middle_hz + freq_hz / trace.slot.tuning.slowness
+    return trace.slot.tuning.audio_hz(freq_hz)
 
 
 def fit_cells(trace: Trace, fit: Candidate) -> list[str]:
     """A fit as the cells of a table with `FIT_HEADINGS`."""
     tuning = trace.slot.tuning
-    dt_s = (fit.start_samples - trace.slot.lead_samples) / tuning.rate_hz - NOMINAL_START_S
+    dt_s = trace.slot.dt_s(fit.start_samples)
     return [
         f"{audio_hz(trace, fit.freq_hz):7.2f}",
         f"{dt_s:6.3f}",

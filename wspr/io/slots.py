@@ -43,6 +43,10 @@ class Tuning(NamedTuple):
         """Baseband samples in a real second."""
         return BASEBAND_RATE_HZ / self.slowness
 
+    def audio_hz(self, freq_hz: float) -> float:
+        """The audio frequency of a frequency in the band."""
+        return self.middle_hz + freq_hz / self.slowness
+
 
 class Slot(NamedTuple):
     """The baseband in which one slot's transmissions may lie."""
@@ -54,6 +58,10 @@ class Slot(NamedTuple):
     time: datetime | None
     offset_s: float  # of the slot's start in the recording
     notes: tuple[str, ...] = ()
+
+    def dt_s(self, start_samples: float) -> float:
+        """The start offset of a transmission that begins at this index of the samples."""
+        return (start_samples - self.lead_samples) / self.tuning.rate_hz - NOMINAL_START_S
 
 
 def margins(dt_range_s: tuple[float, float]) -> tuple[int, int]:
