@@ -7,7 +7,7 @@ that the processor has is chosen at import; the environment variable WSPR_SIMD n
 import os
 
 from libc.math cimport fabs
-from libc.stdint cimport int32_t, uint8_t, uint64_t
+from libc.stdint cimport INT16_MAX, int32_t, uint8_t, uint64_t
 
 cdef extern from "kernels.h" nogil:
     enum:
@@ -192,13 +192,13 @@ def search(const float[:, ::1] power not None, const float[::1] scale not None,
     size("the length of scale", scale.shape[0], N_BINS)
     check_tones(sync, 1)
     within("first_start", first_start, -FAR, FAR)
-    within("n_starts", n_starts, 1, FAR)
+    within("n_starts", n_starts, 1, INT16_MAX)
     if stride not in (1, 2, 4):
         raise ValueError(f"stride must be 1, 2 or 4, got {stride}")
     size("the number of rows of best", best.shape[0], 3)
     multiple("the number of bins", best.shape[1], 2 * MAX_LANES)
     within("first_bin", first_bin, 0, N_BINS - best.shape[1])
-    within("the number of tracks", penalties.shape[0], 1, 100_000)
+    within("the number of tracks", penalties.shape[0], 1, INT16_MAX)
     table("tracks", tracks.shape, penalties.shape[0], N_SEGMENTS)
     for t in range(tracks.shape[0]):
         for s in range(N_SEGMENTS):

@@ -40,7 +40,7 @@ enum {
     REFIT_SCRATCH = 106000,
     MAX_LIST = 256,         /* code words that osd() can return */
     OSD_PATTERNS = 1 << 16, /* room for the flip patterns of each half of the basis */
-    SEARCH_SCRATCH = (MAX_SEARCH_FRAMES / FRAMES_PER_SYMBOL + 2 * N_SEGMENTS + 2) * 656,
+    SEARCH_SCRATCH = 200000,
     ALIGN_SCRATCH = 80000,
     OSD_SCRATCH = 6 * OSD_PATTERNS,
 };

@@ -8,38 +8,98 @@
 #define SEGMENT_ENERGY_CAP 9.0f
 #define ENERGY_WEIGHT 0.7f
 
+/* Sums are whole numbers of this fraction of the noise. 162 saturated symbols then fit 16 bits,
+ * and rounding adds a three-thousandth to the noise. */
+#define SEARCH_UNITS 8.0f
+#define MAX_PENALTY 500.0f
+
+enum {
+    CHUNK_VECTORS = 4, /* of bins that are scored together, in registers */
+    CHUNK_BINS = CHUNK_VECTORS * SHORT_LANES,
+    ROW_BINS = N_BINS + 2 * MAX_TRACK_BINS + 32,
+};
+
+typedef struct {
+    float energy_sums[N_SEGMENTS][ROW_BINS], cells[ROW_BINS];
+    int16_t energy[N_SEGMENTS][ROW_BINS], segments[N_SEGMENTS][ROW_BINS];
+    int16_t scores[N_BINS], starts[N_BINS], tracks[N_BINS]; /* the best so far, for each bin */
+    int16_t contrast[MAX_SEARCH_FRAMES / FRAMES_PER_SYMBOL * ROW_BINS];
+} Sheet;
+
 /* For each centre bin of one frame: the odd tones' power less the even tones', and their sum
- * less the noise. Bins off the spectrogram count as noise. `row` has width + 8 floats of room. */
-static void tone_contrast(const float *frame, const float *scale, int first_bin, int width,
-                          float *row, float *contrast, float *energy) {
-    int lowest = first_bin - 3, from = MAX(0, -lowest), to = MIN(width + 6, N_BINS - lowest);
-    for (int i = 0; i < from; i++) row[i] = 1;
-    for (int i = from; i < to; i++) row[i] = frame[lowest + i] * scale[lowest + i];
-    for (int i = to; i < width + 6; i++) row[i] = 1;
+ * less the noise, which is added to `energy`. Bins off the spectrogram count as noise. */
+INLINE void tone_contrast(const float *frame, const float *scale, int first_bin, int width,
+                          float *cells, int16_t *contrast, float *energy) {
+    const float most = SEARCH_UNITS * (SEARCH_SATURATION + N_TONES);
+    for (int i = 0, bin = first_bin - 3; i < width + 6; i += LANES, bin += LANES) {
+        if (bin >= 0 && bin + LANES <= N_BINS) {
+            __builtin_prefetch(frame + bin + 2 * FRAMES_PER_SYMBOL * N_BINS);
+            store(cells + i, load(frame + bin) * load(scale + bin));
+        } else
+            for (int j = 0; j < LANES; j++)
+                cells[i + j] = bin + j >= 0 && bin + j < N_BINS ? frame[bin + j] * scale[bin + j] : 1;
+    }
     for (int i = 0; i < width; i += LANES) {
-        vf even = load(row + i) + load(row + i + 4), odd = load(row + i + 2) + load(row + i + 6);
-        vf limit = (SEARCH_SATURATION + N_TONES) / (SEARCH_SATURATION + even + odd);
-        store(contrast + i, (odd - even) * limit);
+        vf even = load(cells + i) + load(cells + i + 4);
+        vf odd = load(cells + i + 2) + load(cells + i + 6);
+        vf limit = most / (SEARCH_SATURATION + even + odd);
+        store_rounded(contrast + i, vclamp((odd - even) * limit, -most, most));
         if (energy) store(energy + i, load(energy + i) + (odd + even - 3.8f) * limit);
     }
 }
 
+static void cap_energies(Sheet *sheet, int width) {
+    const float cap = SEARCH_UNITS * SEGMENT_ENERGY_CAP;
+    for (int s = 0; s < N_SEGMENTS; s++)
+        for (int b = 0; b < width; b += LANES)
+            store_rounded(sheet->energy[s] + b,
+                          ENERGY_WEIGHT * vclamp(load(sheet->energy_sums[s] + b), -cap, cap));
+}
+
 /* Sum the contrast over each segment with the sign that its sync bits give it. */
-static void sum_segments(const float *contrast, int first_row, int n_rows, const uint8_t *sync,
-                         int width, const float *energy, float *segments) {
+static void sum_segments(Sheet *sheet, int first_row, int n_rows, const uint8_t *sync, int width) {
     for (int s = 0; s < N_SEGMENTS; s++) {
-        const float *rows[SEGMENT_SYMBOLS];
-        vf signs[SEGMENT_SYMBOLS];
+        const int16_t *rows[SEGMENT_SYMBOLS];
+        vs signs[SEGMENT_SYMBOLS];
         for (int j = 0; j < SEGMENT_SYMBOLS; j++) {
             int i = s * SEGMENT_SYMBOLS + j, row = first_row + i, inside = row >= 0 && row < n_rows;
-            rows[j] = contrast + (inside ? row * width : 0);
-            signs[j] = splat(inside ? 2.f * sync[i] - 1 : 0);
+            rows[j] = sheet->contrast + (inside ? row * width : 0);
+            signs[j] = splat_shorts(inside ? 2 * sync[i] - 1 : 0);
         }
-        for (int b = 0; b < width; b += LANES) {
-            vf sum = load(energy + s * width + b);
-            for (int j = 0; j < SEGMENT_SYMBOLS; j++) sum += signs[j] * load(rows[j] + b);
-            store(segments + s * width + b, sum);
+        for (int b = 0; b < width; b += SHORT_LANES) {
+            vs sum = load_shorts(sheet->energy[s] + b);
+            for (int j = 0; j < SEGMENT_SYMBOLS; j++) sum += signs[j] * load_shorts(rows[j] + b);
+            store_shorts(sheet->segments[s] + b, sum);
         }
+    }
+}
+
+/* Add up the segments along every track, for one chunk of bins at one start, and keep the best. */
+INLINE void score_tracks(Sheet *sheet, int start, int bin, int margin, const int32_t *tracks,
+                         const float *penalties, int n_tracks) {
+    vs best[CHUNK_VECTORS], chosen[CHUNK_VECTORS] = {{0}};
+    for (int v = 0; v < CHUNK_VECTORS; v++) best[v] = splat_shorts(INT16_MIN);
+    for (int t = 0; t < n_tracks; t++, tracks += N_SEGMENTS) {
+        vs sums[CHUNK_VECTORS];
+        int penalty = (int)(SEARCH_UNITS * MIN(MAX(penalties[t], 0), MAX_PENALTY) + .5f);
+        for (int v = 0; v < CHUNK_VECTORS; v++) sums[v] = splat_shorts(-penalty);
+#pragma GCC unroll 3
+        for (int s = 0; s < N_SEGMENTS; s++) {
+            const int16_t *row = sheet->segments[s] + margin + bin + tracks[s];
+            for (int v = 0; v < CHUNK_VECTORS; v++) sums[v] += load_shorts(row + v * SHORT_LANES);
+        }
+        for (int v = 0; v < CHUNK_VECTORS; v++) {
+            vs better = sums[v] > best[v];
+            chosen[v] = choose_shorts(better, splat_shorts(t), chosen[v]);
+            best[v] = choose_shorts(better, sums[v], best[v]);
+        }
+    }
+    for (int v = 0; v < CHUNK_VECTORS; v++, bin += SHORT_LANES) {
+        int16_t *kept[] = {sheet->scores + bin, sheet->starts + bin, sheet->tracks + bin};
+        vs found[] = {best[v], splat_shorts(start), chosen[v]};
+        vs better = best[v] > load_shorts(kept[0]);
+        for (int k = 0; k < 3; k++)
+            store_shorts(kept[k], choose_shorts(better, found[k], load_shorts(kept[k])));
     }
 }
 
@@ -50,55 +110,39 @@ static void search(const float *power, int n_frames, const float *scale, const u
                    int first_start, int n_starts, int stride, int first_bin, int n_bins,
                    const int32_t *tracks, const float *penalties, int n_tracks, float *best,
                    float *scratch) {
+    _Static_assert(sizeof(Sheet) <= sizeof(float) * SEARCH_SCRATCH, "scratch is too small");
+    Sheet *sheet = (Sheet *)scratch;
     int margin = 0;
     for (int i = 0; i < n_tracks * N_SEGMENTS; i++)
         margin = MAX(margin, MAX(tracks[i], -tracks[i]));
-    int width = ROUND_UP(n_bins + 2 * margin, MAX_LANES), end_start = first_start + n_starts;
-    float *row = scratch, *energy = row + width + 8, *segments = energy + N_SEGMENTS * width;
-    float *contrast = segments + N_SEGMENTS * width;
-    float *scores = best, *starts = best + n_bins, *chosen = best + 2 * n_bins;
+    int width = ROUND_UP(n_bins + 2 * margin, 2 * MAX_LANES);
+    memset(sheet, 0, offsetof(Sheet, contrast));
+    for (int b = 0; b < N_BINS; b++) sheet->scores[b] = INT16_MIN;
 
-    /* Energy hardly depends on the start, so it is summed once, for the middle start. */
-    memset(energy, 0, sizeof(float) * N_SEGMENTS * width);
-    for (int i = 0; i < N_SYMBOLS; i++) {
-        int frame = first_start + n_starts / 2 + FRAMES_PER_SYMBOL * i;
-        if (frame >= 0 && frame < n_frames)
-            tone_contrast(power + frame * N_BINS, scale, first_bin - margin, width, row, contrast,
-                          energy + i / SEGMENT_SYMBOLS * width);
-    }
-    for (int i = 0; i < N_SEGMENTS * width; i += LANES)
-        store(energy + i, ENERGY_WEIGHT * vclamp(load(energy + i), -SEGMENT_ENERGY_CAP,
-                                                 SEGMENT_ENERGY_CAP));
-
-    for (int b = 0; b < n_bins; b++) scores[b] = -1e30f, starts[b] = first_start, chosen[b] = 0;
-    for (int phase = 0; phase < FRAMES_PER_SYMBOL; phase++) {
-        if ((phase - first_start) % stride) continue;
-        int n_rows = (n_frames - phase + FRAMES_PER_SYMBOL - 1) / FRAMES_PER_SYMBOL;
-        for (int r = 0; r < n_rows; r++)
-            tone_contrast(power + (phase + FRAMES_PER_SYMBOL * r) * N_BINS, scale,
-                          first_bin - margin, width, row, contrast + r * width, 0);
-        for (int start = first_start; start < end_start; start++) {
-            if ((start - phase) % FRAMES_PER_SYMBOL) continue;
-            sum_segments(contrast, (start - phase) / FRAMES_PER_SYMBOL, n_rows, sync, width, energy,
-                         segments);
-            for (int t = 0; t < n_tracks; t++) {
-                int offsets[N_SEGMENTS];
-                for (int s = 0; s < N_SEGMENTS; s++)
-                    offsets[s] = s * width + margin + tracks[t * N_SEGMENTS + s];
-                for (int b = 0; b < n_bins; b += 2 * LANES) {
-                    vf sums[2] = {splat(-penalties[t]), splat(-penalties[t])};
-                    for (int s = 0; s < N_SEGMENTS; s++)
-                        for (int v = 0; v < 2; v++)
-                            sums[v] += load(segments + offsets[s] + b + v * LANES);
-                    for (int v = 0, at = b; v < 2; v++, at += LANES) {
-                        vi better = sums[v] > load(scores + at);
-                        store(scores + at, vmax(sums[v], load(scores + at)));
-                        store(starts + at, choose(better, splat(start), load(starts + at)));
-                        store(chosen + at, choose(better, splat(t), load(chosen + at)));
-                    }
-                }
-            }
+    /* Starts that are whole symbols apart share their frames. Energy hardly depends on the start,
+     * so it is summed once, for the middle start, whose frames are taken first. */
+    int middle = first_start + n_starts / 2 / stride * stride;
+    for (int later = 0; later < FRAMES_PER_SYMBOL; later += stride) {
+        int phase = (middle + later) & (FRAMES_PER_SYMBOL - 1), n_rows = 0;
+        for (int frame = phase; frame < n_frames; frame += FRAMES_PER_SYMBOL, n_rows++) {
+            int symbol = (frame - middle) / FRAMES_PER_SYMBOL;
+            int counts = !later && symbol >= 0 && symbol < N_SYMBOLS;
+            tone_contrast(power + frame * N_BINS, scale, first_bin - margin, width, sheet->cells,
+                          sheet->contrast + n_rows * width,
+                          counts ? sheet->energy_sums[symbol / SEGMENT_SYMBOLS] : 0);
         }
+        if (!later) cap_energies(sheet, width);
+        for (int start = 0; start < n_starts; start++) {
+            int frame = first_start + start - phase;
+            if (frame % FRAMES_PER_SYMBOL) continue;
+            sum_segments(sheet, frame / FRAMES_PER_SYMBOL, n_rows, sync, width);
+            for (int b = 0; b < n_bins; b += CHUNK_BINS)
+                score_tracks(sheet, start, b, margin, tracks, penalties, n_tracks);
+        }
+    }
+    for (int b = 0; b < n_bins; b++) {
+        best[b] = sheet->scores[b] / SEARCH_UNITS;
+        best[n_bins + b] = first_start + sheet->starts[b], best[2 * n_bins + b] = sheet->tracks[b];
     }
 }
 

@@ -1,5 +1,6 @@
 /* Vectors of LANES floats. This is the only file that knows about instruction sets. */
 #include <math.h>
+#include <stddef.h>
 #include <string.h>
 
 #define INLINE static inline __attribute__((always_inline))
@@ -13,6 +14,11 @@ typedef float vf __attribute__((vector_size(4 * LANES)));
 typedef int32_t vi __attribute__((vector_size(4 * LANES)));
 typedef float vf_unaligned __attribute__((vector_size(4 * LANES), aligned(4), may_alias));
 typedef struct { vf re, im; } vc;
+/* Twice as many 16-bit integers fit, for sums that need little precision. */
+enum { SHORT_LANES = 2 * LANES };
+typedef int16_t vs __attribute__((vector_size(4 * LANES)));
+typedef int16_t vs_unaligned __attribute__((vector_size(4 * LANES), aligned(2), may_alias));
+typedef int16_t vs_half __attribute__((vector_size(2 * LANES), aligned(2), may_alias));
 
 INLINE vf load(const float *p) { return *(const vf_unaligned *)p; }
 INLINE void store(float *p, vf v) { *(vf_unaligned *)p = v; }
@@ -20,6 +26,7 @@ INLINE vf splat(float x) { return x - (vf){0}; }
 INLINE vf choose(vi mask, vf yes, vf no) { return (vf)((mask & (vi)yes) | (~mask & (vi)no)); }
 INLINE vf lane_index(void) { return load((const float[MAX_LANES]){0, 1, 2, 3, 4, 5, 6, 7}); }
 
+/* store_sums writes four floats: the sum of each vector's lanes. */
 #if LANES == 8
 INLINE vf vmin(vf a, vf b) { return _mm256_min_ps(a, b); }
 INLINE vf vmax(vf a, vf b) { return _mm256_max_ps(a, b); }
@@ -28,6 +35,10 @@ INLINE float sum_lanes(vf v) {
     __m128 s = _mm256_castps256_ps128(v) + _mm256_extractf128_ps(v, 1);
     s += _mm_movehl_ps(s, s);
     return s[0] + s[1];
+}
+INLINE void store_sums(float *p, vf a, vf b, vf c, vf d) {
+    __m256 s = _mm256_hadd_ps(_mm256_hadd_ps(a, b), _mm256_hadd_ps(c, d));
+    _mm_storeu_ps(p, _mm256_castps256_ps128(s) + _mm256_extractf128_ps(s, 1));
 }
 INLINE vf swap_middle(vf v) { return (vf)_mm256_permute4x64_pd((__m256d)v, 0xD8); }
 INLINE vc load_complex(const float *p) {
@@ -45,6 +56,9 @@ INLINE vf vmin(vf a, vf b) { return vminnmq_f32(a, b); }
 INLINE vf vmax(vf a, vf b) { return vmaxnmq_f32(a, b); }
 INLINE vf vsqrt(vf a) { return vsqrtq_f32(a); }
 INLINE float sum_lanes(vf v) { return vaddvq_f32(v); }
+INLINE void store_sums(float *p, vf a, vf b, vf c, vf d) {
+    store(p, vpaddq_f32(vpaddq_f32(a, b), vpaddq_f32(c, d)));
+}
 INLINE vc load_complex(const float *p) {
     float32x4x2_t pair = vld2q_f32(p);
     return (vc){pair.val[0], pair.val[1]};
@@ -57,6 +71,11 @@ INLINE vf vsqrt(vf a) { return _mm_sqrt_ps(a); }
 INLINE float sum_lanes(vf v) {
     v += _mm_movehl_ps(v, v);
     return v[0] + v[1];
+}
+INLINE void store_sums(float *p, vf a, vf b, vf c, vf d) {
+    vf ab = _mm_unpacklo_ps(a, b) + _mm_unpackhi_ps(a, b);
+    vf cd = _mm_unpacklo_ps(c, d) + _mm_unpackhi_ps(c, d);
+    store(p, _mm_movelh_ps(ab, cd) + _mm_movehl_ps(cd, ab));
 }
 INLINE vc load_complex(const float *p) {
     vf a = load(p), b = load(p + 4);
@@ -71,6 +90,9 @@ INLINE vf vmin(vf a, vf b) { return (vf){MIN(a[0], b[0])}; }
 INLINE vf vmax(vf a, vf b) { return (vf){MAX(a[0], b[0])}; }
 INLINE vf vsqrt(vf a) { return (vf){sqrtf(a[0])}; }
 INLINE float sum_lanes(vf v) { return v[0]; }
+INLINE void store_sums(float *p, vf a, vf b, vf c, vf d) {
+    p[0] = a[0], p[1] = b[0], p[2] = c[0], p[3] = d[0];
+}
 INLINE vc load_complex(const float *p) { return (vc){{p[0]}, {p[1]}}; }
 INLINE void store_complex(float *p, vc v) { p[0] = v.re[0], p[1] = v.im[0]; }
 #endif
@@ -98,6 +120,14 @@ INLINE void store_planar(float *p, long plane, vc v) { store(p, v.re), store(p +
 
 /* Adding this to a float below 2^22 leaves the nearest integer in its low bits. */
 #define ROUNDER 12582912.0f
+
+INLINE vs load_shorts(const int16_t *p) { return *(const vs_unaligned *)p; }
+INLINE void store_shorts(int16_t *p, vs v) { *(vs_unaligned *)p = v; }
+INLINE vs splat_shorts(int x) { return (int16_t)x + (vs){0}; }
+INLINE vs choose_shorts(vs mask, vs yes, vs no) { return (mask & yes) | (~mask & no); }
+INLINE void store_rounded(int16_t *p, vf v) { /* LANES of them */
+    *(vs_half *)p = __builtin_convertvector((vi)(v + ROUNDER), vs_half);
+}
 
 /* exp(2 pi i turns), to about 1e-5: Taylor series at the half angle, then squared. */
 INLINE vc phasor(vf turns) {

@@ -5,8 +5,10 @@ from importlib import import_module
 from importlib.machinery import PathFinder
 from importlib.util import find_spec, module_from_spec
 from types import ModuleType
+from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike, NDArray
 
 from wspr.stages.band import Complex
 
@@ -27,12 +29,17 @@ def _import_fftw() -> ModuleType:
 _fftw = _import_fftw()
 
 
+def empty_aligned(shape: int | tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
+    """An array that begins on a cache line, so that no vector of it straddles two."""
+    return np.asarray(_fftw.empty_aligned(shape, dtype, n=64))
+
+
 class Plan:
     """The transform of each row of `input`, unscaled. Use one in each thread."""
 
     def __init__(self, n_rows: int, length: int, *, inverse: bool = False) -> None:
-        self.input: Complex = _fftw.empty_aligned((n_rows, length), np.complex64)
-        self._output: Complex = _fftw.empty_aligned((n_rows, length), np.complex64)
+        self.input: Complex = empty_aligned((n_rows, length), np.complex64)
+        self._output: Complex = empty_aligned((n_rows, length), np.complex64)
         direction = "FFTW_BACKWARD" if inverse else "FFTW_FORWARD"
         # Measured plans take long to make, and their rounding can differ from run to run.
         self._plan = _fftw.FFTW(

@@ -4,7 +4,7 @@ import numpy as np
 
 from wspr import _dsp
 from wspr.stages.band import Complex, Floats
-from wspr.stages.fft import Plan
+from wspr.stages.fft import Plan, empty_aligned
 
 _MAX_PLANS = 16  # recordings of ever new lengths must not pile them up
 
@@ -13,7 +13,7 @@ class Workspace:
     """Stages take one as `work`, and make their own if given none. Use one in each thread."""
 
     def __init__(self) -> None:
-        self.floats = np.empty(_dsp.SCRATCH_FLOATS, np.float32)
+        self.floats = empty_aligned(_dsp.SCRATCH_FLOATS, np.float32)
         self.words = np.empty(_dsp.OSD_SCRATCH_WORDS, np.uint64)
         self._frames = np.empty(0, np.float32)
         self._plans: dict[tuple[int, int, bool], Plan] = {}
@@ -31,7 +31,7 @@ class Workspace:
     def frames(self, n_frames: int, n_bins: int) -> Floats:
         """Room for a spectrogram. The next call takes it back."""
         if len(self._frames) < n_frames * n_bins:
-            self._frames = np.empty(n_frames * n_bins, np.float32)
+            self._frames = empty_aligned(n_frames * n_bins, np.float32)
         return self._frames[: n_frames * n_bins].reshape(n_frames, n_bins)
 
     def waveform(self, n_samples: int) -> Complex:
