@@ -15,6 +15,7 @@ cdef extern from "kernels.h" nogil:
         MAX_TRACK_BINS, MAX_SEARCH_FRAMES, MAX_REACH, N_LEVELS, N_MODELS, MESSAGE_FLOATS
         BLOCKS_PER_SYMBOL, MAX_LIST, SEARCH_SCRATCH, ALIGN_SCRATCH, OSD_SCRATCH, FRAMES_PER_SYMBOL
         N_SHAPES, MODEL_FLOATS, PLANE, N_GAINS, TRANSFORM_TABLE, REFIT_SCRATCH
+        MAX_TAPS, MAX_STRIDE
     const double MAX_CLOCK_ERROR
 
     ctypedef struct Fit:
@@ -22,6 +23,12 @@ cdef extern from "kernels.h" nogil:
 
     ctypedef struct Peak:
         double noise, power, width
+
+    ctypedef struct Waveform:
+        const double *edges
+        const double *freqs
+        const double *phases
+        int n_symbols
 
     ctypedef struct Replica:
         Fit fit
@@ -35,7 +42,8 @@ cdef extern from "kernels.h" nogil:
                             float *, long) noexcept nogil
         void (*cut_frames)(const float *, const float *, long, const float *, int, long, int,
                            float *, int) noexcept nogil
-        void (*bin_power)(const float *, float *, long) noexcept nogil
+        void (*bin_power)(const float *, int, float *, float *) noexcept nogil
+        void (*blank)(const float *, const float *, int, float *, float *) noexcept nogil
         void (*correlate)(const float *, long, long, double, double, float *) noexcept nogil
         void (*search)(const float *, int, const float *, const uint8_t *, int, int, int, int, int,
                        const int32_t *, const float *, int, float *, float *) noexcept nogil
@@ -51,12 +59,9 @@ cdef extern from "kernels.h" nogil:
                             const uint64_t *, int, const uint64_t *, float *) noexcept nogil
         int (*osd)(const float *, const uint64_t *, const float *, long, uint64_t *, int,
                    uint64_t *) noexcept nogil
-        void (*modulate)(const double *, const double *, const double *, int, float *,
-                         long) noexcept nogil
-        void (*despread)(const float *, const float *, long, const float *, const double *, int,
+        void (*despread)(const float *, const float *, long, const Waveform *,
                          float *) noexcept nogil
-        void (*subtract)(float *, long, const float *, const double *, int,
-                         const float *) noexcept nogil
+        void (*subtract)(float *, long, const Waveform *, const float *) noexcept nogil
         Peak (*wiener)(const float *, int, int, int, float *, float *, double *) noexcept nogil
         void (*take_out)(float *, const float *, long, const uint8_t *, const float *, Replica *,
                          float *, float *) noexcept nogil
@@ -71,7 +76,6 @@ cdef enum:
     FAR = 10_000_000  # no sample or frame index is this large, so sums of them cannot overflow
     OBSERVATION_FLOATS = 14
     FIT_DOUBLES = 6
-    WAVEFORM_SLACK = 128  # samples that the loops may touch past a waveform's end
 
 cdef const Kernels *kernels = NULL
 
@@ -129,23 +133,26 @@ cdef int check_tones(const uint8_t[::1] tones, int most) except -1:
     return 0
 
 
-cdef int check_edges(const double[::1] edges, Py_ssize_t n_waveform) except -1:
-    """Returns the number of symbols."""
+cdef Waveform checked_waveform(const double[::1] edges, const double[::1] freqs,
+                               const double[::1] phases, Py_ssize_t n_gains) except *:
     cdef int i, n_symbols = <int>min(edges.shape[0] - 1, FAR)
     within("the number of symbols", n_symbols, 1, 1000)
     within("the first edge", edges[0], -FAR, FAR)
     for i in range(n_symbols):
         within("a symbol's relative length", (edges[i + 1] - edges[i]) / SYMBOL_SAMPLES, .9, 1.1)
-    within("the waveform's length", n_waveform, edges[n_symbols] - edges[0] + WAVEFORM_SLACK, FAR)
-    return n_symbols
+    size("the number of freqs", freqs.shape[0], n_symbols)
+    size("the number of phases", phases.shape[0], n_symbols)
+    size("the number of gains", n_gains, n_symbols * BLOCKS_PER_SYMBOL)
+    return Waveform(&edges[0], &freqs[0], &phases[0], n_symbols)
 
 
 def fold_filter(const float[::1] x not None, const float[::1] taps not None, long first,
                 int stride, const cfloat[::1] fold not None, cfloat[::1] out not None):
-    multiple("the number of taps", taps.shape[0], 32)
+    multiple("the number of taps", taps.shape[0], MAX_LANES)
+    within("the number of taps", taps.shape[0], 0, MAX_TAPS)
     size("the length of fold", fold.shape[0], 8)
     within("first", first, -FAR, FAR)
-    within("stride", stride, 1, 1024)
+    within("stride", stride, 1, MAX_STRIDE)
     with nogil:
         kernels.fold_filter(&x[0], x.shape[0], &taps[0], <int>taps.shape[0], first, stride,
                             <const float *>&fold[0], <float *>&out[0], out.shape[0])
@@ -166,10 +173,25 @@ def cut_frames(const cfloat[::1] x not None, const float[::1] weights not None,
                            <int>frames.shape[0])
 
 
-def bin_power(const cfloat[:, ::1] spectra not None, float[:, ::1] out not None):
-    table("out", out.shape, spectra.shape[0], spectra.shape[1])
+def bin_power(const cfloat[:, ::1] spectra not None, float[:, ::1] out not None,
+              float[::1] sums not None):
+    within("the number of frames", out.shape[0], 0, FAR)
+    size("a frame's length", out.shape[1], N_BINS)
+    table("spectra", spectra.shape, out.shape[0], N_BINS)
+    size("the number of sums", sums.shape[0], N_BINS)
     with nogil:
-        kernels.bin_power(<const float *>&spectra[0, 0], &out[0, 0], out.shape[0] * out.shape[1])
+        kernels.bin_power(<const float *>&spectra[0, 0], <int>out.shape[0], &out[0, 0], &sums[0])
+
+
+def blank(const cfloat[::1] x not None, const float[::1] weights not None, float[::1] out not None,
+          float[::1] scratch not None):
+    within("the number of blocks", scratch.shape[0], 3, FAR)
+    size("the number of samples", x.shape[0], scratch.shape[0] * SYMBOL_SAMPLES)
+    size("the number of weights", weights.shape[0], x.shape[0])
+    size("the length of out", out.shape[0], x.shape[0])
+    with nogil:
+        kernels.blank(<const float *>&x[0], &weights[0], <int>scratch.shape[0], &out[0],
+                      &scratch[0])
 
 
 def correlate(const cfloat[::1] x not None, long start, double freq, double drift,
@@ -315,34 +337,22 @@ def osd(const float[::1] llrs not None, const uint64_t[:, ::1] generator not Non
     return n_found
 
 
-def modulate(const double[::1] edges not None, const double[::1] freqs not None,
-             const double[::1] phases not None, cfloat[::1] out not None):
-    cdef int n_symbols = check_edges(edges, out.shape[0])
-    size("the number of freqs", freqs.shape[0], n_symbols)
-    size("the number of phases", phases.shape[0], n_symbols)
-    with nogil:
-        kernels.modulate(&edges[0], &freqs[0], &phases[0], n_symbols, <float *>&out[0],
-                         out.shape[0])
-
-
 def despread(const cfloat[::1] x not None, const float[::1] weights not None,
-             const cfloat[::1] waveform not None, const double[::1] edges not None,
-             cfloat[::1] gains not None):
-    cdef int n_symbols = check_edges(edges, waveform.shape[0])
+             const double[::1] edges not None, const double[::1] freqs not None,
+             const double[::1] phases not None, cfloat[::1] gains not None):
+    cdef Waveform waveform = checked_waveform(edges, freqs, phases, gains.shape[0])
     size("the number of weights", weights.shape[0], x.shape[0])
-    size("the number of gains", gains.shape[0], n_symbols * BLOCKS_PER_SYMBOL)
     with nogil:
-        kernels.despread(<const float *>&x[0], &weights[0], x.shape[0], <const float *>&waveform[0],
-                         &edges[0], n_symbols, <float *>&gains[0])
+        kernels.despread(<const float *>&x[0], &weights[0], x.shape[0], &waveform,
+                         <float *>&gains[0])
 
 
-def subtract(cfloat[::1] x not None, const cfloat[::1] waveform not None,
-             const double[::1] edges not None, const cfloat[::1] gains not None):
-    cdef int n_symbols = check_edges(edges, waveform.shape[0])
-    size("the number of gains", gains.shape[0], n_symbols * BLOCKS_PER_SYMBOL)
+def subtract(cfloat[::1] x not None, const double[::1] edges not None,
+             const double[::1] freqs not None, const double[::1] phases not None,
+             const cfloat[::1] gains not None):
+    cdef Waveform waveform = checked_waveform(edges, freqs, phases, gains.shape[0])
     with nogil:
-        kernels.subtract(<float *>&x[0], x.shape[0], <const float *>&waveform[0], &edges[0],
-                         n_symbols, <const float *>&gains[0])
+        kernels.subtract(<float *>&x[0], x.shape[0], &waveform, <const float *>&gains[0])
 
 
 def wiener(const cfloat[::1] spectrum not None, int low, int high, float[::1] response not None,

@@ -27,7 +27,6 @@ class _OneSignal:
         self.tones, self.payload = encode(MESSAGE), pack(MESSAGE)
         self.replica = stages.subtract(self.band, self.tones, self.place)
         restore(self.band, self.replica)
-        self.rendered = self.replica.waveform.render(stages.Workspace())
         self.spectra = np.ones((48, 512), np.complex64)
 
 
@@ -86,11 +85,7 @@ class Deep(_OneSignal):
         stages.weigh(self.words, self.channel.score_bits(3, self.words))
 
     def time_subtract_and_restore(self):
-        restore(
-            self.band,
-            stages.subtract(self.band, self.tones, self.place, work=self.work),
-            work=self.work,
-        )
+        restore(self.band, stages.subtract(self.band, self.tones, self.place, work=self.work))
 
     def time_find_100_stations(self):
         find_stations(self.view, [Station(self.payload, 0, 0, 0)] * 100, (-110, 110))
@@ -107,7 +102,7 @@ class Kernels(_OneSignal):
         _dsp.cut_frames(*self.band, self.band.weights[:320], 0, 64, self.spectra)
 
     def time_bin_power(self):
-        _dsp.bin_power(self.spectra, self.power[:48])
+        _dsp.bin_power(self.spectra, self.power[:48], self.power[48])
 
     def time_read_cells(self):
         self.aligned.cells()
@@ -115,16 +110,11 @@ class Kernels(_OneSignal):
     def time_score_words(self):
         self.channel.score_bits(3, self.words)
 
-    def time_modulate(self):
-        self.replica.waveform.render(self.work)
-
     def time_despread(self):
-        _dsp.despread(*self.band, self.rendered, self.replica.waveform.edges, self.replica.gains)
+        _dsp.despread(*self.band, *self.replica.waveform, self.replica.gains)
 
     def time_wiener(self):
         _dsp.wiener(self.spectra[0], 100, 200, self.power[0, :256], self.spectra[1], np.empty(257))
 
     def time_subtract(self):
-        _dsp.subtract(
-            self.band.samples, self.rendered, self.replica.waveform.edges, 0 * self.replica.gains
-        )
+        _dsp.subtract(self.band.samples, *self.replica.waveform, 0 * self.replica.gains)

@@ -29,7 +29,8 @@ def calls():
     return {
         _dsp.fold_filter: [floats(99), floats(32), 0, 4, noise(8), noise(30)],
         _dsp.cut_frames: [noise(999), floats(999), floats(64), 0, 64, noise((4, 512))],
-        _dsp.bin_power: [noise((3, 5)), floats(3, 5)],
+        _dsp.bin_power: [noise((3, 512)), floats(3, 512), floats(512)],
+        _dsp.blank: [noise(768), floats(768), floats(768), floats(3)],
         _dsp.correlate: [noise(999), 0, 1.0, 1.0, floats(162, 4)],
         _dsp.search: [
             floats(40, 512),
@@ -89,9 +90,8 @@ def calls():
             words,
             np.ones(_dsp.OSD_SCRATCH_WORDS, np.uint64),
         ],
-        _dsp.modulate: [edges, np.ones(4), np.ones(4), noise(1200)],
-        _dsp.despread: [noise(999), floats(999), noise(1200), edges, noise(16)],
-        _dsp.subtract: [noise(999), noise(1200), edges, noise(16)],
+        _dsp.despread: [noise(999), floats(999), edges, np.ones(4), np.ones(4), noise(16)],
+        _dsp.subtract: [noise(999), edges, np.ones(4), np.ones(4), noise(16)],
         _dsp.wiener: [noise(64), 9, 20, floats(32), noise(64), np.ones(33)],
         _dsp.take_out: [
             noise(9999),

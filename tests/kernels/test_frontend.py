@@ -32,8 +32,26 @@ def test_cut_frames_and_bin_power(n_x):
     _dsp.cut_frames(x, weights, window, -35, 128, frames)
     expected = padded(x * weights, -35 + 128 * np.arange(9)[:, None] + np.arange(320)) * window
     assert_allclose(frames, np.pad(expected, ((0, 0), (0, 192))), atol=1e-5)
-    _dsp.bin_power(frames, power)
+    sums = np.ones(512, np.float32)
+    _dsp.bin_power(frames, power, sums)
+    assert_allclose(sums, 1 + power.sum(axis=0), rtol=1e-5)
     assert_allclose(power, np.abs(frames) ** 2, rtol=1e-5)
+
+
+@pytest.mark.parametrize("crash", [1.3, 30])
+def test_blank(crash):
+    x, recorded, out = noise(9 * 256), np.arange(9 * 256) < 2000, np.full(9 * 256, np.nan, "f")
+    x *= np.repeat(np.arange(1, 10), 256) * recorded
+    x[[0, 1, 700, 701, 702, 1999]] *= crash
+    _dsp.blank(x, recorded.astype(np.float32) / 2, out, np.empty(9, np.float32))
+    envelope = np.convolve(abs(x) ** 2, [1, 2, 3, 2, 1], "same").reshape(9, 256) + 1e-20
+    medians = np.pad(np.sort(envelope[:, ::4])[:, 32], 2, "reflect")
+    usual = np.median([medians[k : k + 9] for k in range(5)], axis=0)
+    clipped = np.minimum(envelope, 2.5 * usual[:, None])
+    is_worth_it = clipped.sum() < 0.96 * envelope.sum()
+    assert is_worth_it == (crash == 30)
+    ratio = (clipped / envelope).reshape(-1) if is_worth_it else 1
+    assert_allclose(out, recorded * ratio / (2.5 - 1.5 * ratio), rtol=1e-4)
 
 
 @pytest.mark.parametrize(

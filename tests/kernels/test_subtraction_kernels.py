@@ -1,4 +1,4 @@
-"""Rebuilding, measuring, smoothing and subtracting a waveform, against numpy."""
+"""Measuring, smoothing and subtracting a waveform, against numpy."""
 
 import numpy as np
 import pytest
@@ -9,39 +9,44 @@ from wspr import _dsp
 from wspr.protocol import encode
 from wspr.simulate import Transmission
 from wspr.stages import Candidate, Workspace, condition, subtract
+from wspr.stages.subtraction import Waveform
 
 EDGES = -100.4 + 256.9 * np.arange(6)
 ORIGIN, N_X = -100, 1101
 BLOCK_EDGES = np.interp(np.arange(20) / 4, np.arange(6), EDGES)
+FREQS, PHASES = np.array([0.1, -0.3, 0.02, 0.45, -0.001]), np.array([0, 10.3, -5.1, 1e4, 0.5])
+WAVEFORM = Waveform(EDGES, FREQS, PHASES)
 
 
-def test_modulate():
-    freqs, phases = np.array([0.1, -0.3, 0.02, 0.45, -0.001]), np.array([0, 10.3, -5.1, 1e4, 0.5])
-    out, n = np.full(1500, np.nan, np.complex64), ORIGIN + np.arange(1500)
-    _dsp.modulate(EDGES, freqs, phases, out)
-    i = np.minimum(np.searchsorted(EDGES, n, "right") - 1, 4)
-    expected = np.exp(2j * np.pi * (phases[i] + freqs[i] * (n - EDGES[i]))) * (n < EDGES[-1])
-    assert_allclose(out, expected, atol=3e-3)
+def oscillator(symbol, n):
+    return np.exp(2j * np.pi * (PHASES[symbol] + FREQS[symbol] * (n - EDGES[symbol])))
+
+
+def test_render():
+    samples = WAVEFORM.render(Workspace())
+    assert_allclose(samples[[0, 256, 257]], oscillator([0, 0, 1], np.array([-100, 156, 157])))
+    assert_allclose(abs(samples), np.arange(len(samples)) < 1285, atol=1e-6)
 
 
 def test_despread():
-    x, weights, waveform = noise(N_X), np.abs(noise(N_X, 1)), noise(1500, 2)
+    x, weights = noise(N_X), np.abs(noise(N_X, 1))
     weights[300:520] = 0
     gains = np.full(20, np.nan, np.complex64)
-    _dsp.despread(x, weights, waveform, EDGES, gains)
+    _dsp.despread(x, weights, *WAVEFORM, gains)
     n = np.ceil(BLOCK_EDGES).astype(int)[:, None] + np.arange(64) - ORIGIN
     w, x = np.pad(weights, (100, 400))[n], np.pad(x, (100, 400))[n]
-    means = (w * x * waveform[n].conj()).sum(axis=1) / (w.sum(axis=1) + 1e-6)
+    waveform = oscillator(np.arange(20)[:, None] // 4, n + ORIGIN)
+    means = (w * x * waveform.conj()).sum(axis=1) / (w.sum(axis=1) + 1e-6)
     good = np.flatnonzero(w.mean(axis=1) > 0.3)
     assert_allclose(gains, np.interp(np.arange(20), good, means[good]), atol=1e-4)
 
 
 def test_subtract():
-    x, waveform, n = noise(N_X), noise(1500, 2), np.arange(N_X)
+    x, waveform, n = noise(N_X), WAVEFORM.render(Workspace()), np.arange(N_X)
     gains = np.exp(0.3j * np.arange(20)).astype(np.complex64)
     sharp = gains - np.pad(np.diff(gains, 2), 1) / 8
     expected = x - waveform[n - ORIGIN] * np.interp(n, BLOCK_EDGES + 31.5, sharp)
-    _dsp.subtract(x, waveform, EDGES, gains)
+    _dsp.subtract(x, *WAVEFORM, gains)
     assert_allclose(x, expected, atol=0.03)
 
 
@@ -92,8 +97,7 @@ def test_take_out_finds_the_true_fit_and_smooths_as_numpy_does():
     ).all()
     assert replica.spacing_error == pytest.approx(0.03, abs=0.001)
 
-    waveform = replica.waveform
-    _dsp.despread(before, band.weights, waveform.render(Workspace()), waveform.edges, gains)
+    _dsp.despread(before, band.weights, *replica.waveform, gains)
     spectrum = np.fft.fft(np.concatenate([gains, gains[::-1]]))
     response, floor, power, _ = plain_wiener(spectrum, 332, 641)
     assert_allclose([replica.noise, replica.power], [floor, power], rtol=1e-3)

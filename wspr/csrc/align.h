@@ -38,7 +38,7 @@ static const Level LEVELS[N_LEVELS] = {
 #define DECIDED_WEIGHT 1.5f
 
 typedef struct {
-    float *z, *bank;
+    float *z;
     float *pilots, *energies; /* one plane for each value of `tones`, at unit mean power */
     float tone_scale[N_TONES];
     const uint8_t *tones;     /* the sync bits, or all of the tones if they are known */
@@ -47,35 +47,31 @@ typedef struct {
 
 /* With `decided` above 0 the stronger of two allowed tones counts for more, as if it were known. */
 static void make_pilots(Strip *strip, float decided) {
-    int n = strip->n - NARROW;
-    correlator_bank(strip->z, strip->n, strip->bank);
+    int n = strip->n - NARROW, known = strip->known;
+    float *pilots = strip->pilots, *energies = strip->energies, gains[N_TONES], knees[N_TONES];
     for (int k = 0; k < N_TONES; k++) {
-        vf sum = {0};
-        for (int m = 0; m < n; m += LANES)
-            sum += cpower(load_planar(strip->bank + 2 * k * PLANE + m, PLANE));
-        strip->tone_scale[k] = 1.1f * n / (sum_lanes(sum) + 1e-20f); /* 1.1 offsets the limiter */
+        float energy = sliding_correlator(strip->z, strip->n, k, pilots + 2 * k * PLANE);
+        float scale = strip->tone_scale[k] = 1.1f * n / (energy + 1e-20f); /* 1.1: the limiter */
+        knees[k] = 2 * CELL_LIMIT / scale, gains[k] = 1.04f * sqrtf(scale) * knees[k];
     }
     for (int m = 0; m < n; m += LANES) {
         vc cells[N_TONES];
         vf powers[N_TONES];
         for (int k = 0; k < N_TONES; k++) {
-            vc cell = load_planar(strip->bank + 2 * k * PLANE + m, PLANE);
-            vf power = cpower(cell) * strip->tone_scale[k];
+            vc cell = load_planar(pilots + 2 * k * PLANE + m, PLANE);
             /* The limiter: about 1 / sqrt(1 + power / limit), without the square root. */
-            vf gain = sqrtf(strip->tone_scale[k]) * (2 * CELL_LIMIT) / (2 * CELL_LIMIT + power);
-            cells[k] = cscale(cell, gain * 1.04f);
+            cells[k] = cscale(cell, gains[k] / (knees[k] + cpower(cell)));
             powers[k] = cpower(cells[k]) - 1;
         }
-        for (int k = 0; k < (strip->known ? N_TONES : 2); k++) {
-            vc pilot = cells[k];
-            vf energy = powers[k];
-            if (!strip->known) {
-                vf lead = powers[k] - powers[k + 2];
-                pilot = cscale(cadd(pilot, cells[k + 2]), splat(.70710678f));
-                energy += powers[k + 2] + decided * vmax(lead, -lead);
-            }
-            store_planar(strip->pilots + 2 * k * PLANE + m, PLANE, pilot);
-            store(strip->energies + k * PLANE + m, energy);
+        for (int k = 0; k < N_TONES && known; k++) {
+            store_planar(pilots + 2 * k * PLANE + m, PLANE, cells[k]);
+            store(energies + k * PLANE + m, powers[k]);
+        }
+        for (int k = 0; k < 2 && !known; k++) {
+            vf lead = powers[k] - powers[k + 2];
+            store_planar(pilots + 2 * k * PLANE + m, PLANE,
+                         cscale(cadd(cells[k], cells[k + 2]), splat(.70710678f)));
+            store(energies + k * PLANE + m, powers[k] + powers[k + 2] + decided * vmax(lead, -lead));
         }
     }
 }
@@ -127,26 +123,34 @@ static float scan_starts(const Strip *strip, int from, int to, int *start) {
 /* How each segment's energy depends on frequency: the correlations between the quarters of its
  * symbols, at lags of 1 to 3 quarters. */
 static void quarter_correlations(const Strip *strip, int start, float out[N_SEGMENTS][3][2]) {
-    float turn[2 * NARROW];
-    for (int j = 0; j < NARROW; j += LANES)
-        store_planar(turn + j, NARROW, phasor((lane_index() + (float)j) * (-1.f / NARROW)));
+    float cosines[N_TONES][NARROW], sines[N_TONES][NARROW];
+    for (int k = 0; k < N_TONES; k++)
+        for (int j = 0; j < NARROW; j += LANES) {
+            vc turn = phasor((lane_index() + (float)j) * (-1.f * k / NARROW));
+            store(cosines[k] + j, turn.re), store(sines[k] + j, turn.im);
+        }
     memset(out, 0, sizeof(float) * N_SEGMENTS * 6);
     for (int i = 0; i < N_SYMBOLS; i++)
         for (int k = strip->tones[i]; k < N_TONES; k += strip->known ? N_TONES : 2) {
-            const float *z = strip->z + start + i * NARROW;
-            float re[4] = {0}, im[4] = {0}, power = 0;
-            for (int j = 0; j < NARROW; j++) {
-                float c = turn[j * k % NARROW], s = turn[NARROW + j * k % NARROW];
-                re[j / 4] += z[j] * c - z[PLANE + j] * s, im[j / 4] += z[j] * s + z[PLANE + j] * c;
+            float mixed[2 * NARROW], re[4], im[4], power = 0;
+            for (int j = 0; j < NARROW; j += LANES)
+                store_planar(mixed + j, NARROW,
+                             cmul(load_planar(strip->z + start + i * NARROW + j, PLANE),
+                                  (vc){load(cosines[k] + j), load(sines[k] + j)}));
+            for (int q = 0; q < 4; q++) {
+                const float *a = mixed + 4 * q, *b = a + NARROW;
+                re[q] = a[0] + a[1] + a[2] + a[3], im[q] = b[0] + b[1] + b[2] + b[3];
             }
             for (int q = 0; q < 4; q++) power += re[q] * re[q] + im[q] * im[q];
             float weight = strip->tone_scale[k] / (1 + power * strip->tone_scale[k] / CELL_LIMIT);
-            for (int lag = 1; lag < 4; lag++)
+            for (int lag = 1; lag < 4; lag++) {
+                float *sum = out[i / SEGMENT_SYMBOLS][lag - 1], along = 0, across = 0;
                 for (int q = lag; q < 4; q++) {
-                    float *sum = out[i / SEGMENT_SYMBOLS][lag - 1];
-                    sum[0] += weight * (re[q] * re[q - lag] + im[q] * im[q - lag]);
-                    sum[1] += weight * (im[q] * re[q - lag] - re[q] * im[q - lag]);
+                    along += re[q] * re[q - lag] + im[q] * im[q - lag];
+                    across += im[q] * re[q - lag] - re[q] * im[q - lag];
                 }
+                sum[0] += weight * along, sum[1] += weight * across;
+            }
         }
 }
 
@@ -343,11 +347,11 @@ static int align(const float *x, const float *weights, long n_x, const uint8_t *
                  int reach, float min_score, Fit *fit, Fit *steps, float *z, float *first_symbol,
                  float *scratch) {
     int lead = ROUND_UP(reach, MAX_LANES) + NARROW_MARGIN, start;
-    Strip strip = {scratch, scratch + 2 * PLANE, scratch + 10 * PLANE, scratch + 18 * PLANE,
-                   {0}, tones, known, (N_SYMBOLS + 1) * NARROW + 2 * lead};
-    float *map = scratch + 22 * PLANE, middle = lead + N_SYMBOLS * NARROW / 2 - .5f;
+    Strip strip = {scratch, scratch + 2 * PLANE, scratch + 10 * PLANE, {0}, tones, known,
+                   (N_SYMBOLS + 1) * NARROW + 2 * lead};
+    float *map = scratch + 14 * PLANE, middle = lead + N_SYMBOLS * NARROW / 2 - .5f;
     long first = (long)floor(fit->start + 1) - lead * DECIMATION;
-    _Static_assert(22 * PLANE + N_SEGMENTS * MAP_WIDTH <= ALIGN_SCRATCH, "scratch is too small");
+    _Static_assert(14 * PLANE + N_SEGMENTS * MAP_WIDTH <= ALIGN_SCRATCH, "scratch is too small");
 
     narrow(x, weights, n_x, fit, first, strip.n, strip.z);
     for (int m = strip.n; m < strip.n + MAX_LANES; m++) strip.z[m] = strip.z[PLANE + m] = 0;

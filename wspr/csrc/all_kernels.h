@@ -2,6 +2,7 @@
 #include "vector.h"
 
 #include "frontend.h"
+#include "blank.h"
 #include "correlate.h"
 #include "search.h"
 #include "narrow.h"
@@ -11,9 +12,10 @@
 #include "osd.h"
 #include "subtract.h"
 #include "wiener.h"
+#include "transform.h"
 #include "refit.h"
 
 static const Kernels KERNELS = {
-    PATH_NAME, fold_filter, cut_frames, bin_power, correlate, search, match, align, read_cells,
-    observe, track, score_words, osd, modulate, despread, subtract, wiener, take_out,
+    PATH_NAME, fold_filter, cut_frames, bin_power, blank, correlate, search, match, align,
+    read_cells, observe, track, score_words, osd, despread, subtract, wiener, take_out,
 };

@@ -8,13 +8,16 @@ static void correlate(const float *x, long n_x, long start, double freq, double 
         store_planar(one_turn + n, SYMBOL_SAMPLES,
                      phasor((lane_index() + (float)n) * (-1.f / SYMBOL_SAMPLES)));
     for (int i = 0; i < N_SYMBOLS; i++) {
+        float copy[2 * SYMBOL_SAMPLES];
+        const float *symbol =
+            floats_at(x, 2 * n_x, 2 * (start + i * SYMBOL_SAMPLES), 2 * SYMBOL_SAMPLES, copy);
         double lowest = freq + drift * (i - N_SYMBOLS / 2) / N_SYMBOLS - 1.5;
         float turns_per_sample = (float)fraction(-lowest / SYMBOL_SAMPLES);
         vc oscillator = phasor(lane_index() * turns_per_sample);
         vc step = phasor(splat(turns_per_sample * LANES));
         vc sums[N_TONES] = {{{0}, {0}}};
         for (int n = 0; n < SYMBOL_SAMPLES; n += LANES) {
-            vc mixed = cmul(load_or_zero(x, n_x, start + i * SYMBOL_SAMPLES + n), oscillator);
+            vc mixed = cmul(load_complex(symbol + 2 * n), oscillator);
             for (int k = 0; k < N_TONES; k++) {
                 sums[k] = cadd(sums[k], mixed);
                 mixed = cmul(mixed, load_planar(one_turn + n, SYMBOL_SAMPLES));

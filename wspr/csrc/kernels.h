@@ -16,6 +16,8 @@ enum {
     N_SHAPES = 2,           /* a tone is correlated with a flat window, and with a rising ramp */
     SYMBOL_SAMPLES = 256,
     PAYLOAD_BITS = 50,
+    MAX_TAPS = 256,         /* and the longest stride, of fold_filter() */
+    MAX_STRIDE = 64,
     N_BINS = 512,           /* of a spectrogram frame: two bins to a tone */
     FRAMES_PER_SYMBOL = 4,  /* of the search's spectrogram */
     N_SEGMENTS = 18,        /* a transmission is cut into these to follow drift cheaply */
@@ -34,14 +36,13 @@ enum {
     BLOCKS_PER_SYMBOL = 4,  /* samples of the channel gain that subtraction works with */
     N_GAINS = N_SYMBOLS * BLOCKS_PER_SYMBOL,
     N_MIRRORED = 2 * N_GAINS,
-    TRANSFORM_ROWS = 27,    /* times 48 columns is N_MIRRORED */
-    TRANSFORM_TABLE = 2 * (27 * 27 + 27 * 48 + 48 * 48),
-    MAX_WAVEFORM = 42500,   /* samples of a transmission with the slowest clock, and some slack */
-    REFIT_SCRATCH = 106000,
+    TRANSFORM_ROWS = 81,    /* times 16 columns is N_MIRRORED */
+    TRANSFORM_TABLE = 2 * (3 * 27 + 81 * 16 + 16 * 16),
+    REFIT_SCRATCH = 21000,
     MAX_LIST = 256,         /* code words that osd() can return */
     OSD_PATTERNS = 1 << 16, /* room for the flip patterns of each half of the basis */
     SEARCH_SCRATCH = 200000,
-    ALIGN_SCRATCH = 80000,
+    ALIGN_SCRATCH = 44000,
     OSD_SCRATCH = 6 * OSD_PATTERNS,
 };
 
@@ -60,7 +61,14 @@ typedef struct {
  * the number of bins from 0 Hz that hold 80 % of that. */
 typedef struct { double noise, power, width; } Peak;
 
-/* A transmission as it is subtracted. subtract.h describes the three arrays. */
+/* A signal of unit amplitude. Symbol i lasts from sample edges[i] to edges[i + 1], begins at
+ * phases[i] turns, and runs at freqs[i] turns a sample. */
+typedef struct {
+    const double *edges, *freqs, *phases;
+    int n_symbols;
+} Waveform;
+
+/* A transmission as it is subtracted. The arrays are those of its Waveform. */
 typedef struct {
     Fit fit;
     double spacing; /* relative error of the tone spacing */
@@ -81,7 +89,8 @@ typedef struct {
                         int stride, const float *fold, float *out, long n_out);
     void (*cut_frames)(const float *x, const float *weights, long n_x, const float *window,
                        int n_window, long first, int hop, float *frames, int n_frames);
-    void (*bin_power)(const float *spectrum, float *out, long n);
+    void (*bin_power)(const float *spectra, int n_frames, float *out, float *sums);
+    void (*blank)(const float *x, const float *weights, int n_blocks, float *out, float *medians);
     void (*correlate)(const float *x, long n_x, long start, double freq, double drift, float *out);
     void (*search)(const float *power, int n_frames, const float *scale, const uint8_t *sync,
                    int first_start, int n_starts, int stride, int first_bin, int n_bins,
@@ -101,12 +110,9 @@ typedef struct {
                         const uint64_t *counted, float *out);
     int (*osd)(const float *llrs, const uint64_t *generator, const float *tag_costs,
                long n_patterns, uint64_t *words, int n_words, uint64_t *scratch);
-    void (*modulate)(const double *edges, const double *freqs, const double *phases, int n_symbols,
-                     float *out, long n_out);
-    void (*despread)(const float *x, const float *weights, long n_x, const float *waveform,
-                     const double *edges, int n_symbols, float *gains);
-    void (*subtract)(float *x, long n_x, const float *waveform, const double *edges, int n_symbols,
-                     const float *gains);
+    void (*despread)(const float *x, const float *weights, long n_x, const Waveform *waveform,
+                     float *gains);
+    void (*subtract)(float *x, long n_x, const Waveform *waveform, const float *gains);
     Peak (*wiener)(const float *spectrum, int n, int low, int high, float *response,
                    float *filtered, double *total);
     void (*take_out)(float *x, const float *weights, long n_x, const uint8_t *tones,

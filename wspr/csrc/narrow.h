@@ -30,38 +30,42 @@ static void narrow_taps(float *taps) {
  * samples first + 16 m to first + 16 m + 15; n is a multiple of NARROW. */
 static void narrow(const float *x, const float *weights, long n_x, const Fit *fit, long first,
                    int n, float *z) {
-    enum { KEPT = NARROW_TAPS - DECIMATION, ROOM = KEPT + SYMBOL_SAMPLES };
-    float taps[NARROW_TAPS], mixed[2 * ROOM] = {0};
+    enum { PHASES = NARROW_TAPS / DECIMATION, VECTORS = DECIMATION / LANES };
+    float taps[NARROW_TAPS];
+    Spare spare;
+    vc unfinished[PHASES] = {{{0}, {0}}}; /* each block of 16 samples adds to four outputs */
     narrow_taps(taps);
     for (int m = -NARROW; m < n; m += NARROW) {
-        long at = first + (long)m * DECIMATION + KEPT / 2;
+        long at = first + (long)m * DECIMATION + (NARROW_TAPS - DECIMATION) / 2;
+        Stretch stretch = stretch_at(x, weights, n_x, at, SYMBOL_SAMPLES, &spare);
         double symbols = (at - fit->start) / SYMBOL_SAMPLES - N_SYMBOLS / 2;
         double turns = fit_turns(fit, symbols);
         double per_sample = (turns - fit_turns(fit, symbols + 1)) / SYMBOL_SAMPLES;
         /* The oscillator is the product of a coarse one and a fine one, 16 samples of each. */
         float coarse[2 * DECIMATION], coarse_step = (float)fraction(per_sample * DECIMATION);
-        vc fine[DECIMATION / LANES];
+        vc fine[VECTORS], finished[NARROW];
         for (int j = 0; j < DECIMATION; j += LANES) {
             vf index = lane_index() + (float)j;
             store_planar(coarse + j, DECIMATION,
                          phasor(index * coarse_step + (float)fraction(-turns)));
             fine[j / LANES] = phasor(index * (float)per_sample);
         }
-        for (int part = 0; part < 2; part++)
-            memcpy(mixed + part * ROOM, mixed + part * ROOM + SYMBOL_SAMPLES, sizeof(float) * KEPT);
-        for (int j = 0; j < NARROW; j++)
-            for (int v = 0; v < DECIMATION / LANES; v++) {
-                int i = j * DECIMATION + v * LANES;
+        for (int j = 0; j < NARROW; j++) {
+            for (int v = 0; v < VECTORS; v++) {
                 vc oscillator = cmul(csplat(coarse[j], coarse[DECIMATION + j]), fine[v]);
-                store_planar(mixed + KEPT + i, ROOM,
-                             cmul(load_weighted(x, weights, n_x, at + i), oscillator));
+                vc mixed = cmul(load_weighted(stretch, j * DECIMATION + v * LANES), oscillator);
+                for (int p = 0; p < PHASES; p++) {
+                    vc part = cscale(mixed, load(taps + p * DECIMATION + v * LANES));
+                    unfinished[p] = p || v ? cadd(unfinished[p], part) : part;
+                }
             }
-        for (int j = 0; j < NARROW && m >= 0; j++) {
-            vc sum = {{0}, {0}};
-            for (int k = 0; k < NARROW_TAPS; k += LANES)
-                sum = cadd(sum,
-                           cscale(load_planar(mixed + j * DECIMATION + k, ROOM), load(taps + k)));
-            z[m + j] = sum_lanes(sum.re), z[PLANE + m + j] = sum_lanes(sum.im);
+            finished[j] = unfinished[PHASES - 1];
+            for (int p = PHASES - 1; p; p--) unfinished[p] = unfinished[p - 1];
+        }
+        for (int j = 0; j < NARROW && m >= 0; j += 4) {
+            const vc *f = finished + j;
+            store_sums(z + m + j, f[0].re, f[1].re, f[2].re, f[3].re);
+            store_sums(z + PLANE + m + j, f[0].im, f[1].im, f[2].im, f[3].im);
         }
     }
 }
@@ -78,27 +82,28 @@ static void derotate(float *z, long plane, int n, float middle, int per_symbol, 
     }
 }
 
-/* bank[k][m] correlates the symbol that begins at z[m] with k whole turns. With the lowest tone
- * at 0 Hz that is tone k, and its phase at the symbol's edge does not depend on the data.
- * Sums of 2, 4, 8 and 16 samples are built each from the one before. */
-static void correlator_bank(const float *z, int n, float *bank) {
-    for (int k = 0; k < N_TONES; k++) {
-        float *out = bank + 2 * k * PLANE;
-        vc correction = phasor(splat(-.5f * k / NARROW)); /* z[m] lies half a sample in */
-        vc turns[4];
-        for (int pass = 0; pass < 4; pass++) turns[pass] = phasor(splat(-(k << pass) / 16.f));
-        for (int m = 0; m < n; m += LANES) {
-            vc a = cmadd(load_planar(z + m, PLANE), load_planar(z + m + 1, PLANE), turns[0]);
-            vc b = cmadd(load_planar(z + m + 2, PLANE), load_planar(z + m + 3, PLANE), turns[0]);
-            store_planar(out + m, PLANE, cmadd(a, b, turns[1]));
-        }
-        for (int m = 0; m < n - NARROW; m += LANES) {
-            vc a = cmadd(load_planar(out + m, PLANE), load_planar(out + m + 4, PLANE), turns[2]);
-            vc b =
-                cmadd(load_planar(out + m + 8, PLANE), load_planar(out + m + 12, PLANE), turns[2]);
-            store_planar(out + m, PLANE, cmul(cmadd(a, b, turns[3]), correction));
-        }
+/* out[m] correlates the symbol that begins at z[m] with k whole turns. With the lowest tone at 0 Hz
+ * that is tone k, and its phase at the symbol's edge does not depend on the data. Sums of 2, 4, 8
+ * and 16 samples are built each from the one before. Returns the energy of the n - NARROW outputs.
+ */
+static float sliding_correlator(const float *z, int n, int k, float *out) {
+    vc correction = phasor(splat(-.5f * k / NARROW)); /* z[m] lies half a sample in */
+    vc turns[4];
+    vf energy = {0};
+    for (int pass = 0; pass < 4; pass++) turns[pass] = phasor(splat(-(k << pass) / 16.f));
+    for (int m = 0; m < n; m += LANES) {
+        vc a = cmadd(load_planar(z + m, PLANE), load_planar(z + m + 1, PLANE), turns[0]);
+        vc b = cmadd(load_planar(z + m + 2, PLANE), load_planar(z + m + 3, PLANE), turns[0]);
+        store_planar(out + m, PLANE, cmadd(a, b, turns[1]));
     }
+    for (int m = 0; m < n - NARROW; m += LANES) {
+        vc a = cmadd(load_planar(out + m, PLANE), load_planar(out + m + 4, PLANE), turns[2]);
+        vc b = cmadd(load_planar(out + m + 8, PLANE), load_planar(out + m + 12, PLANE), turns[2]);
+        vc sum = cmadd(a, b, turns[3]);
+        store_planar(out + m, PLANE, cmul(sum, correction));
+        energy += cpower(sum);
+    }
+    return sum_lanes(energy);
 }
 
 /* cells[symbol][shape][tone] of a narrowed signal, after a small further `change` of the fit. Its
@@ -118,20 +123,24 @@ static void read_cells(const float *z, const Fit *change, float *cells) {
         float at = change->start + i * NARROW * (1 + change->clock), late[2 * MAX_LANES];
         float gathered = fit_turns(change, i + .5 - N_SYMBOLS / 2);
         int m = MIN(MAX((int)(at + .5f), 0), PLANE - NARROW);
-        for (int k = 0; k < N_TONES;
-             k += LANES) /* each tone's phase over the fraction of a sample */
+        /* Each tone's phase over the fraction of a sample. */
+        for (int k = 0; k < N_TONES; k += LANES)
             store_complex(late + 2 * k,
                           phasor((lane_index() + (float)k) * ((at - m) / NARROW) - gathered));
-        for (int k = 0; k < N_TONES; k++) {
-            vc sums[N_SHAPES] = {{{0}, {0}}};
+        vc sums[N_SHAPES][N_TONES] = {{{{0}, {0}}}};
+        for (int k = 0; k < N_TONES; k++)
             for (int v = 0; v < VECTORS; v++) {
                 vc mixed = cmul(load_planar(z + m + v * LANES, PLANE), turns[k][v]);
-                sums[0] = cadd(sums[0], mixed), sums[1] = cadd(sums[1], cscale(mixed, ramp[v]));
+                sums[0][k] = cadd(sums[0][k], mixed);
+                sums[1][k] = cadd(sums[1][k], cscale(mixed, ramp[v]));
             }
-            for (int s = 0; s < N_SHAPES; s++) {
-                float re = sum_lanes(sums[s].re), im = sum_lanes(sums[s].im);
-                cells[2 * (s * N_TONES + k)] = re * late[2 * k] - im * late[2 * k + 1];
-                cells[2 * (s * N_TONES + k) + 1] = re * late[2 * k + 1] + im * late[2 * k];
+        for (int s = 0; s < N_SHAPES; s++) {
+            float re[N_TONES], im[N_TONES], *row = cells + 2 * s * N_TONES;
+            store_sums(re, sums[s][0].re, sums[s][1].re, sums[s][2].re, sums[s][3].re);
+            store_sums(im, sums[s][0].im, sums[s][1].im, sums[s][2].im, sums[s][3].im);
+            for (int k = 0; k < N_TONES; k++) {
+                row[2 * k] = re[k] * late[2 * k] - im[k] * late[2 * k + 1];
+                row[2 * k + 1] = re[k] * late[2 * k + 1] + im[k] * late[2 * k];
             }
         }
     }

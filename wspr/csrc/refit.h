@@ -1,8 +1,7 @@
 /* Fitting a decoded transmission to the band, closely enough to take it out. */
 
 #define MAX_FIT_STEPS 5
-#define WORTH_A_STEP                                                                               \
-    25 /* the energy, in noise powers, that a better fit must promise to take out */
+#define WORTH_A_STEP 25 /* the energy, in noise powers, that a better fit must promise */
 #define JUMPY_RATIO 1.5 /* of the changes between symbols to those within: four deviations */
 #define NOISE_FROM_BIN 332 /* to NOISE_TO_BIN is 1.5 to 2.9 Hz, beyond the fading of HF paths */
 #define NOISE_TO_BIN 641
@@ -12,8 +11,10 @@ static const double USUAL_ERRORS[3] = {8, 8, .02};
 typedef struct {
     double total[N_GAINS + 1];
     float measured[2 * N_MIRRORED], spectrum[2 * N_MIRRORED], response[N_GAINS];
-    float effects[3][2 * N_MIRRORED], spare[2][2 * N_MIRRORED], waveform[2 * MAX_WAVEFORM];
+    float effects[3][2 * N_MIRRORED], spare[2][2 * N_MIRRORED];
 } Bench;
+
+#define WAVEFORM_OF(replica) ((Waveform){replica->edges, replica->freqs, replica->phases, N_SYMBOLS})
 
 static void lay_out(const uint8_t *tones, Replica *replica) {
     const Fit *fit = &replica->fit;
@@ -37,15 +38,14 @@ static void mirrored_spectrum(float *values, const float *table, float *out, flo
 /* Measure the replica's gains in the band, and smooth them. */
 static void follow_gains(const float *x, const float *weights, long n_x, const float *table,
                          Replica *replica, float *gains, Bench *b) {
-    modulate(replica->edges, replica->freqs, replica->phases, N_SYMBOLS, b->waveform, MAX_WAVEFORM);
-    despread(x, weights, n_x, b->waveform, replica->edges, N_SYMBOLS, b->measured);
+    despread(x, weights, n_x, &WAVEFORM_OF(replica), b->measured);
     mirrored_spectrum(b->measured, table, b->spectrum, b->spare[0]);
     replica->peak = wiener(b->spectrum, N_GAINS, NOISE_FROM_BIN, NOISE_TO_BIN, b->response,
                            b->spare[1], b->total);
     transform(b->spare[1], table, b->spare[1], b->spare[0]);
-    for (int i = 0; i < 2 * N_GAINS; i++) /* a transform read backwards is its inverse */
-        gains[i] =
-            b->spare[1][2 * ((N_MIRRORED - i / 2) % N_MIRRORED) + i % 2] * (1.f / N_MIRRORED);
+    for (int i = 0; i < N_GAINS; i++) /* a transform read backwards is its inverse */
+        for (int part = 0; part < 2; part++)
+            gains[2 * i + part] = b->spare[1][2 * (i ? N_MIRRORED - i : 0) + part] * (1.f / N_MIRRORED);
 }
 
 /* Solve three normal equations [A | b] into x, and return x . b. */
@@ -164,5 +164,5 @@ static void take_out(float *x, const float *weights, long n_x, const uint8_t *to
     }
     if (follow_jumps(b->measured, replica->phases))
         follow_gains(x, weights, n_x, table, replica, gains, b);
-    subtract(x, n_x, b->waveform, replica->edges, N_SYMBOLS, gains);
+    subtract(x, n_x, &WAVEFORM_OF(replica), gains);
 }

@@ -1,32 +1,15 @@
-/* Rebuilding a transmission, measuring its gain over time, and taking it out of the band.
- *
- * Symbol i lasts from edges[i] to edges[i + 1], in samples. A waveform's sample 0 is the band's
- * sample ceil(edges[0]).
- */
+/* Measuring a known waveform's gain over time, and taking the waveform out of the band. */
 
 enum { BLOCK = SYMBOL_SAMPLES / BLOCKS_PER_SYMBOL };
 #define MIN_COVERAGE .3f
 
-/* A unit waveform whose symbol i begins at phases[i] turns and runs at freqs[i] turns a sample. */
-static void modulate(const double *edges, const double *freqs, const double *phases, int n_symbols,
-                     float *out, long n_out) {
-    enum { CHAINS = 4 };
-    long origin = (long)ceil(edges[0]), end = 0;
-    for (int i = 0; i < n_symbols; i++) {
-        long at = (long)ceil(edges[i]) - origin;
-        float phase = (float)fraction(phases[i] + freqs[i] * (origin + at - edges[i]));
-        float freq = (float)(freqs[i] - floor(freqs[i] + .5));
-        vc step = phasor(splat(freq * CHAINS * LANES)), oscillators[CHAINS];
-        for (int v = 0; v < CHAINS; v++)
-            oscillators[v] = phasor(phase + (lane_index() + (float)(v * LANES)) * freq);
-        /* This may run past the symbol's end; the next symbol writes over that. */
-        for (end = (long)ceil(edges[i + 1]) - origin; at < end; at += CHAINS * LANES)
-            for (int v = 0; v < CHAINS; v++) {
-                store_complex(out + 2 * (at + v * LANES), oscillators[v]);
-                oscillators[v] = cmul(oscillators[v], step);
-            }
-    }
-    memset(out + 2 * end, 0, 2 * sizeof(float) * (n_out - end));
+/* The waveform's phase in turns, at a sample in or near symbol i. */
+INLINE float turns_at(const Waveform *waveform, int i, long sample) {
+    return (float)fraction(waveform->phases[i] + waveform->freqs[i] * (sample - waveform->edges[i]));
+}
+
+INLINE float turns_per_sample(const Waveform *waveform, int i) {
+    return (float)(fraction(waveform->freqs[i] + .5) - .5);
 }
 
 INLINE double block_edge(const double *edges, int block) {
@@ -34,29 +17,50 @@ INLINE double block_edge(const double *edges, int block) {
     return symbol[0] + (symbol[1] - symbol[0]) * (block % BLOCKS_PER_SYMBOL) / BLOCKS_PER_SYMBOL;
 }
 
-/* The weighted mean of x over the waveform in each block. A block that has too little weight takes
- * its gain from a straight line between its nearest neighbours that have enough. */
-static void despread(const float *x, const float *weights, long n_x, const float *waveform,
-                     const double *edges, int n_symbols, float *gains) {
-    long origin = (long)ceil(edges[0]);
-    int n_blocks = n_symbols * BLOCKS_PER_SYMBOL, good = -1;
-    for (int block = 0; block < n_blocks; block++) {
-        long at = (long)ceil(block_edge(edges, block));
-        vc sum = {{0}, {0}};
-        vf total = {0};
-        for (long i = at; i < at + BLOCK; i += LANES) {
-            vf weight = load_real_or_zero(weights, n_x, i);
-            sum = cmadd_conj(sum, cscale(load_or_zero(x, n_x, i), weight),
-                             load_complex(waveform + 2 * (i - origin)));
-            total += weight;
+/* The weighted mean of x over the waveform in each block of symbol i, and each block's weight. */
+INLINE void despread_symbol(const float *x, const float *weights, long n_x,
+                            const Waveform *waveform, int i, float *gains, float *totals) {
+    enum { N = BLOCKS_PER_SYMBOL, ROOM = ROUND_UP(N, LANES) };
+    float freq = turns_per_sample(waveform, i), turns[ROOM] = {0}, means[2 * ROOM] = {0};
+    vc oscillator[BLOCK / LANES], sums[N], step = phasor(splat(freq * LANES));
+    vf weight[N];
+    Spare spare;
+    for (int v = 0; v < BLOCK / LANES; v++)
+        oscillator[v] = v % 8 ? cmul(oscillator[v - 1], step)
+                              : phasor((lane_index() + (float)(v * LANES)) * freq);
+    for (int b = 0; b < N; b++) {
+        long at = (long)ceil(block_edge(waveform->edges, i * N + b));
+        Stretch stretch = stretch_at(x, weights, n_x, at, BLOCK, &spare);
+        turns[b] = turns_at(waveform, i, at), sums[b] = csplat(0, 0), weight[b] = splat(0);
+        for (int j = 0; j < BLOCK; j += LANES) {
+            sums[b] = cmadd_conj(sums[b], load_weighted(stretch, j), oscillator[j / LANES]);
+            weight[b] += load(stretch.weights + j);
         }
-        float weight = sum_lanes(total), scale = 1 / (weight + 1e-6f);
-        gains[2 * block] = sum_lanes(sum.re) * scale,
-                  gains[2 * block + 1] = sum_lanes(sum.im) * scale;
-        if (!(weight > MIN_COVERAGE * BLOCK)) continue;
+    }
+    store_sums(means, sums[0].re, sums[1].re, sums[2].re, sums[3].re);
+    store_sums(means + ROOM, sums[0].im, sums[1].im, sums[2].im, sums[3].im);
+    store_sums(totals, weight[0], weight[1], weight[2], weight[3]);
+    for (int b = 0; b < N; b += LANES)
+        store_planar(means + b, ROOM, cmul(load_planar(means + b, ROOM), phasor(-load(turns + b))));
+    for (int b = 0; b < N; b++)
+        for (int part = 0; part < 2; part++)
+            gains[2 * b + part] = means[part * ROOM + b] / (totals[b] + 1e-6f);
+}
+
+/* The waveform's gain in each block. A block that has too little weight takes its gain from a
+ * straight line between its nearest neighbours that have enough. */
+static void despread(const float *x, const float *weights, long n_x, const Waveform *waveform,
+                     float *gains) {
+    int n_blocks = waveform->n_symbols * BLOCKS_PER_SYMBOL, good = -1;
+    float totals[BLOCKS_PER_SYMBOL];
+    for (int block = 0; block < n_blocks; block++) {
+        if (block % BLOCKS_PER_SYMBOL == 0)
+            despread_symbol(x, weights, n_x, waveform, block / BLOCKS_PER_SYMBOL, gains + 2 * block,
+                            totals);
+        if (!(totals[block % BLOCKS_PER_SYMBOL] > MIN_COVERAGE * BLOCK)) continue;
         for (int i = 2 * (good + 1); i < 2 * block; i++) {
-            float after = gains[2 * block + i % 2],
-                  before = good < 0 ? after : gains[2 * good + i % 2];
+            float after = gains[2 * block + i % 2];
+            float before = good < 0 ? after : gains[2 * good + i % 2];
             gains[i] = before + (after - before) * (i / 2 - good) / (block - good);
         }
         good = block;
@@ -65,35 +69,48 @@ static void despread(const float *x, const float *weights, long n_x, const float
 }
 
 /* Block means joined by straight lines are blurred twice; this undoes that to second order. */
-INLINE vc sharpened(const float *gains, int block, int n_blocks) {
+INLINE float sharpened(const float *gains, int block, int n_blocks) {
     const float *g = gains + 2 * block;
-    if (block == 0 || block == n_blocks - 1) return csplat(g[0], g[1]);
-    return csplat(1.25f * g[0] - (g[-2] + g[2]) / 8, 1.25f * g[1] - (g[-1] + g[3]) / 8);
+    return block == 0 || block == n_blocks - 1 ? g[0] : 1.25f * g[0] - (g[-2] + g[2]) / 8;
+}
+
+/* Take `part` from the samples that begin at `at`, leaving out any that are not in 0..end. */
+INLINE void subtract_vector(float *x, long at, long end, vc part) {
+    float pairs[2 * LANES];
+    store_complex(pairs, part);
+    if (__builtin_expect(at >= 0 && at + LANES <= end, 1))
+        for (int j = 0; j < 2 * LANES; j += LANES)
+            store(x + 2 * at + j, load(x + 2 * at + j) - load(pairs + j));
+    else
+        for (long j = 2 * MAX(0, -at); j < 2 * MIN(LANES, end - at); j++) x[2 * at + j] -= pairs[j];
 }
 
 /* x -= waveform * gain, the gain running in straight lines between the middles of the blocks. */
-static void subtract(float *x, long n_x, const float *waveform, const double *edges, int n_symbols,
-                     const float *gains) {
-    int n_blocks = n_symbols * BLOCKS_PER_SYMBOL;
-    long origin = (long)ceil(edges[0]), at = MAX(origin, 0);
-    long end = MIN((long)ceil(edges[n_symbols]), n_x);
-    for (int block = 0; block < n_blocks - 1; block++) {
-        double middle = block_edge(edges, block) + (BLOCK - 1) / 2.;
-        double next = block_edge(edges, block + 1) + (BLOCK - 1) / 2.;
-        float per_sample = (float)(1 / (next - middle));
-        vc level = sharpened(gains, block, n_blocks);
-        vc change = csub(sharpened(gains, block + 1, n_blocks), level);
-        long until = block == n_blocks - 2 ? end : MIN(end, (long)next);
-        for (; at < until; at += LANES) {
-            vc gain =
-                cadd(level, cscale(change, (lane_index() + (float)(at - middle)) * per_sample));
-            vc part = cmul(gain, load_complex(waveform + 2 * (at - origin)));
-            if (at + LANES <= end) {
-                store_complex(x + 2 * at, csub(load_complex(x + 2 * at), part));
-                continue;
+static void subtract(float *x, long n_x, const Waveform *waveform, const float *gains) {
+    enum { N = BLOCKS_PER_SYMBOL };
+    int n_blocks = waveform->n_symbols * N;
+    for (int i = 0; i < waveform->n_symbols; i++) {
+        const double *edges = waveform->edges + i;
+        long at = (long)ceil(edges[0]), end = MIN((long)ceil(edges[1]), n_x);
+        float freq = turns_per_sample(waveform, i), per_sample = N / (float)(edges[1] - edges[0]);
+        vc oscillator = phasor(lane_index() * freq + turns_at(waveform, i, at));
+        float angle = (float)TWO_PI * freq * LANES; /* phasor() is too rough for so many steps */
+        vc step = csplat(cosf(angle), sinf(angle));
+        /* How many blocks each lane lies past the middle of the block before this symbol. */
+        vf place = (lane_index() + (float)(at - edges[0] - (BLOCK - 1) / 2.)) * per_sample + 1;
+        for (int b = 0; b <= N; b++, place -= 1) {
+            int wanted = i * N + b - 1, block = MIN(MAX(wanted, 0), n_blocks - 2);
+            float from[2], rise[2];
+            for (int part = 0; part < 2; part++) {
+                from[part] = sharpened(gains + part, block, n_blocks);
+                rise[part] = sharpened(gains + part, block + 1, n_blocks) - from[part];
+                from[part] += (wanted - block) * rise[part];
             }
-            for (long i = at; i < end; i++)
-                x[2 * i] -= part.re[i - at], x[2 * i + 1] -= part.im[i - at];
+            for (long until = b < N ? MIN(end, at + (b ? BLOCK : BLOCK / 2)) : end; at < until;
+                 at += LANES, place += LANES * per_sample, oscillator = cmul(oscillator, step)) {
+                vc gain = {from[0] + rise[0] * place, from[1] + rise[1] * place};
+                subtract_vector(x, at, end, cmul(gain, oscillator));
+            }
         }
     }
 }

@@ -55,33 +55,3 @@ static Peak wiener(const float *spectrum, int n, int low, int high, float *respo
         width++;
     return (Peak){noise, excess / (2. * n * n), width};
 }
-
-/* The Fourier transform of N_MIRRORED samples, as two products of matrices. A call to FFTW would
- * need the GIL, and threads would queue for it. `table` has three planar matrices of phasors:
- * rows by rows, rows by columns, and columns by columns. */
-static void transform(const float *x, const float *table, float *out, float *scratch) {
-    enum { R = TRANSFORM_ROWS, C = N_MIRRORED / R, VECTORS = C / LANES };
-    const float *twiddles = table + 2 * R * R, *across = twiddles + 2 * R * C;
-    for (int i = 0; i < N_MIRRORED; i += LANES)
-        store_planar(scratch + i, N_MIRRORED, load_complex(x + 2 * i));
-    for (int r = 0; r < R; r++) {
-        float row[2 * C];
-        vc sums[VECTORS] = {{{0}, {0}}};
-        for (int j = 0; j < R; j++)
-            for (int v = 0; v < VECTORS; v++)
-                sums[v] = cmadd(sums[v], csplat(table[r * R + j], table[R * R + r * R + j]),
-                                load_planar(scratch + j * C + v * LANES, N_MIRRORED));
-        for (int v = 0; v < VECTORS; v++) {
-            store_planar(row + v * LANES, C,
-                         cmul(sums[v], load_planar(twiddles + r * C + v * LANES, R * C)));
-            sums[v] = csplat(0, 0);
-        }
-        for (int j = 0; j < C; j++)
-            for (int v = 0; v < VECTORS; v++)
-                sums[v] = cmadd(sums[v], csplat(row[j], row[C + j]),
-                                load_planar(across + j * C + v * LANES, C * C));
-        for (int v = 0; v < VECTORS; v++) store_planar(row + v * LANES, C, sums[v]);
-        for (int c = 0; c < C; c++)
-            out[2 * (r + R * c)] = row[c], out[2 * (r + R * c) + 1] = row[C + c];
-    }
-}

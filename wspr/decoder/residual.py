@@ -91,7 +91,7 @@ class Residual:
             if signal.stale:
                 old, tones = signal.replica, payload_tones(signal.payload)
                 for replica in filter(None, (old, signal.remnant)):
-                    restore(self.band, replica, work=self._work)
+                    restore(self.band, replica)
                 signal.replica = subtract(
                     self.band, tones, old.fit, spacing_error=old.spacing_error, work=self._work
                 )

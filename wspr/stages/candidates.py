@@ -26,7 +26,8 @@ def spectrogram(band: Band, *, work: Workspace | None = None) -> Floats:
     """Power in 512 bins (0 Hz in the middle) for each hop of 128 samples: 359 frames to a slot."""
     window = np.sin(np.pi * (np.arange(N_BINS, dtype=np.float32) + 0.5) / N_BINS)
     out = np.empty((len(band.samples) // HOP_SAMPLES - 1, N_BINS), np.float32)
-    return stft_power(band, window, 0, HOP_SAMPLES, out, work or Workspace())
+    stft_power(band, window, 0, HOP_SAMPLES, out, work or Workspace())
+    return out
 
 
 def average_spectrum(

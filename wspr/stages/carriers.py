@@ -37,19 +37,18 @@ def remove_carrier(band: Band, freq_hz: float, *, work: Workspace | None = None)
     forward, inverse = work.plan(1, 2 * n), work.plan(1, 2 * n, inverse=True)
     gains, bin_hz = forward.input[0], GAIN_RATE_HZ / (2 * n)
 
-    _dsp.despread(*band, rough.render(work), rough.edges, gains[:n])
+    _dsp.despread(*band, *rough, gains[:n])
     gains[n:] = 0
     near = np.arange(-int(0.5 / bin_hz), int(0.5 / bin_hz))
     exact = _steady(band, freq_hz + bin_hz * float(near[np.abs(forward.run()[0, near]).argmax()]))
 
-    rendered = exact.render(work)
-    _dsp.despread(*band, rendered, exact.edges, gains[:n])
+    _dsp.despread(*band, *exact, gains[:n])
     gains[n:] = gains[n - 1 :: -1]
     low, high = (int(hz / bin_hz) for hz in _NOISE_FROM_HZ)
     _dsp.wiener(
         forward.run()[0], low, high, np.empty(n, np.float32), inverse.input[0], np.empty(n + 1)
     )
-    _dsp.subtract(band.samples, rendered, exact.edges, inverse.run()[0, :n] * np.float32(0.5 / n))
+    _dsp.subtract(band.samples, *exact, inverse.run()[0, :n] * np.float32(0.5 / n))
 
 
 def _steady(band: Band, freq_hz: float) -> Waveform:

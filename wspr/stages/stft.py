@@ -16,16 +16,17 @@ _BATCH_FRAMES = 96  # input and output of one batch fit in a small second-level 
 def stft_power(
     band: Band, window: Floats, first: int, hop: int, out: Floats, work: Workspace
 ) -> Floats:
-    """Fill `out[frame, bin]` with squared magnitudes, 0 Hz in the middle, and return it.
+    """Fill `out[frame, bin]` with squared magnitudes, 0 Hz in the middle. Returns each bin's sum.
 
     Frame f starts at sample `first + f * hop`. The window's length is a multiple of 8, up to 512;
     samples outside the band count as zero.
     """
     plan = work.plan(_BATCH_FRAMES, N_BINS)
     shifting = np.array(window, np.float32)
+    sums = np.zeros(N_BINS, np.float32)
     shifting[1::2] *= -1  # moves 0 Hz to the middle bin
     for row in range(0, len(out), _BATCH_FRAMES):
         rows = out[row : row + _BATCH_FRAMES]
         _dsp.cut_frames(*band, shifting, first + row * hop, hop, plan.input)
-        _dsp.bin_power(plan.run()[: len(rows)], rows)
-    return out
+        _dsp.bin_power(plan.run()[: len(rows)], rows, sums)
+    return sums

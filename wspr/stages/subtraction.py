@@ -21,8 +21,8 @@ def _phasors(rows: int, columns: int, period: int) -> Floats:
     return np.array([np.cos(angles), np.sin(angles)], np.float32).reshape(-1)
 
 
-# What transform() in csrc/wiener.h multiplies by.
-_PHASORS = np.concatenate([_phasors(27, 27, 27), _phasors(27, 48, 27 * 48), _phasors(48, 48, 48)])
+# What transform() in csrc/transform.h multiplies by.
+_PHASORS = np.concatenate([_phasors(3, 27, 81), _phasors(81, 16, 81 * 16), _phasors(16, 16, 16)])
 
 
 class Waveform(NamedTuple):
@@ -33,9 +33,13 @@ class Waveform(NamedTuple):
     phases: Doubles  # turns, at each symbol's first edge
 
     def render(self, work: Workspace) -> Complex:
-        """Its samples, which last until `work` is next used for a waveform."""
+        """Its samples from the first edge on, then zeros, for looking at: the kernels make their
+        own as they go. They last until `work` is next used for a waveform."""
         samples = work.waveform(int(self.edges[-1] - self.edges[0]) + 130)
-        _dsp.modulate(*self, samples)
+        n = np.ceil(self.edges[0]) + np.arange(len(samples))
+        i = np.searchsorted(self.edges[1:-1], n, "right")
+        turns = self.phases[i] + self.freqs[i] * (n - self.edges[i])
+        samples[:] = np.exp(2j * np.pi * turns) * (n < self.edges[-1])
         return samples
 
 
@@ -81,7 +85,6 @@ def subtract(
     )
 
 
-def restore(band: Band, replica: Replica, *, work: Workspace | None = None) -> None:
+def restore(band: Band, replica: Replica) -> None:
     """Put back what `subtract` took, so that it can be fitted again with its neighbours gone."""
-    rendered = replica.waveform.render(work or Workspace())
-    _dsp.subtract(band.samples, rendered, replica.waveform.edges, -replica.gains)
+    _dsp.subtract(band.samples, *replica.waveform, -replica.gains)

@@ -62,10 +62,10 @@ def to_frames(dt_range_s: tuple[float, float]) -> range:
 def waterfall(band: Band, *, work: Workspace | None = None) -> Waterfall:
     """The band's waterfall and its noise level. `power` lasts until `work` is next used for one."""
     work = work or Workspace()
-    frames = work.frames(len(band.samples) // HOP_SAMPLES, N_BINS)
-    power = stft_power(band, _WINDOW, -_RAMP_SAMPLES // 2, HOP_SAMPLES, frames, work)
+    power = work.frames(len(band.samples) // HOP_SAMPLES, N_BINS)
+    sums = stft_power(band, _WINDOW, -_RAMP_SAMPLES // 2, HOP_SAMPLES, power, work)
     coverage = float(band.weights.sum()) / len(band.weights)
-    mean = power[::2].sum(axis=0) / np.float32(len(power) / 2 * coverage + 1e-9)
+    mean = sums / np.float32(len(power) * coverage + 1e-9)
     mean += np.float32(1e-9 * float(mean.max()) + 1e-20)
     centres = np.arange(0, N_BINS + 1, 8)
     around = mean.take(
