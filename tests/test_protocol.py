@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import wspr
 from wspr import protocol
 from wspr.protocol.callsigns import Callsigns, Heard
-from wspr.protocol.prior import surprise_bits, tag_shares
+from wspr.protocol.prior import LEAST_SURPRISE_BITS, least_surprise_bits, surprise_bits, tag_shares
 
 with open(Path(__file__).parent / "data" / "vectors.tsv") as table:
     VECTORS = list(csv.DictReader(table, delimiter="\t"))
@@ -74,6 +74,17 @@ def test_payloads_that_unpack_pack_again():
     assert all(
         protocol.pack(m.text) == p for p, m in unpacked if not m.call.startswith(("3X", "3DA0"))
     )
+
+
+def test_the_quick_bounds_on_surprise_hold():
+    calls = ["K1A", "K1ABC", "DL1A", "DL1ABC", "2E1ABC", "0A1XYZ", "QA1XYZ"]
+    forms = ["{} FN42 {}", "{}/P {}", "F/{} {}", "<{}> FN42AX {}"]
+    likeliest = [
+        protocol.pack(f.format(c, dbm)) for f in forms for c in calls for dbm in (0, 23, 60)
+    ]
+    likeliest += [protocol.pack("K1 FN42 23"), protocol.pack("K1/P 23")]
+    for payload in likeliest + np.random.default_rng(2).integers(0, 2**50, 20_000).tolist():
+        assert surprise_bits(payload) >= max(least_surprise_bits(payload), LEAST_SURPRISE_BITS)
 
 
 def test_the_prior_adds_up_to_no_more_than_one():

@@ -21,12 +21,21 @@ OSD_SCRATCH_WORDS: int
 REPLICA_DOUBLES: int
 
 def fold_filter(
-    x: _Floats, taps: _Floats, first: int, stride: int, fold: _Complex, out: _Complex
+    before: _Floats,
+    x: _Floats | NDArray[np.int16],
+    taps: _Floats,
+    stride: int,
+    fold: _Complex,
+    out: _Complex,
 ) -> None: ...
 def cut_frames(
     x: _Complex, weights: _Floats, window: _Floats, first: int, hop: int, frames: _Complex
 ) -> None: ...
 def bin_power(spectra: _Complex, out: _Floats, sums: _Floats) -> None: ...
+def bin_levels(
+    sums: _Floats, n_frames: int, weights: _Floats, mean: _Floats, noise: _Floats
+) -> None: ...
+def steady_peaks(power: _Floats, mean: _Floats, noise: _Floats) -> list[int]: ...
 def blank(x: _Complex, weights: _Floats, out: _Floats, scratch: _Floats) -> None: ...
 def correlate(x: _Complex, start: int, freq: float, drift: float, out: _Floats) -> None: ...
 def search(
@@ -65,17 +74,10 @@ def align(
     narrowed: _Floats,
     scratch: _Floats,
 ) -> tuple[int, float, tuple[float, float, float, float, float, float]]: ...
-def read_cells(
-    narrowed: _Floats,
-    start: float,
-    freq: float,
-    drift: float,
-    bend: float,
-    clock: float,
-    cells: _Complex,
-) -> None: ...
+def read_cells(narrowed: _Floats, fields: tuple[float, ...], cells: _Complex) -> None: ...
 def track(
-    cells: _Complex,
+    source: _Complex | _Floats,
+    fields: tuple[float, ...] | None,
     sync: _Bytes,
     models: _Floats,
     symbols: _Floats,
@@ -84,7 +86,7 @@ def track(
     log_likelihoods: _Floats,
     backward: _Floats,
     scratch: _Floats,
-) -> None: ...
+) -> tuple[int, float]: ...
 def score_words(
     symbols: _Floats,
     models: _Floats,

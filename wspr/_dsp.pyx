@@ -7,7 +7,7 @@ that the processor has is chosen at import; the environment variable WSPR_SIMD n
 import os
 
 from libc.math cimport fabs
-from libc.stdint cimport INT16_MAX, int32_t, uint8_t, uint64_t
+from libc.stdint cimport INT16_MAX, int16_t, int32_t, uint8_t, uint64_t
 
 cdef extern from "kernels.h" nogil:
     enum:
@@ -17,6 +17,16 @@ cdef extern from "kernels.h" nogil:
         N_SHAPES, MODEL_FLOATS, PLANE, N_GAINS, TRANSFORM_TABLE, REFIT_SCRATCH
         MAX_TAPS, MAX_STRIDE
     const double MAX_CLOCK_ERROR
+
+    ctypedef struct FilterInput:
+        const float *before
+        const float *floats
+        const int16_t *pcm
+        long n_before, n
+
+    ctypedef struct Choice:
+        int model
+        float information_bits
 
     ctypedef struct Fit:
         double start, freq, drift, bend, clock, score
@@ -38,12 +48,15 @@ cdef extern from "kernels.h" nogil:
 
     ctypedef struct Kernels:
         const char *name
-        void (*fold_filter)(const float *, long, const float *, int, long, int, const float *,
-                            float *, long) noexcept nogil
+        void (*fold_filter)(const FilterInput *, const float *, int, int, const float *, float *,
+                            long) noexcept nogil
         void (*cut_frames)(const float *, const float *, long, const float *, int, long, int,
                            float *, int) noexcept nogil
         void (*bin_power)(const float *, int, float *, float *) noexcept nogil
         void (*blank)(const float *, const float *, int, float *, float *) noexcept nogil
+        void (*bin_levels)(const float *, int, const float *, long, float *,
+                           float *) noexcept nogil
+        int (*steady_peaks)(const float *, int, const float *, const float *, int *) noexcept nogil
         void (*correlate)(const float *, long, long, double, double, float *) noexcept nogil
         void (*search)(const float *, int, const float *, const uint8_t *, int, int, int, int, int,
                        const int32_t *, const float *, int, float *, float *) noexcept nogil
@@ -53,8 +66,8 @@ cdef extern from "kernels.h" nogil:
                      Fit *, float *, float *, float *) noexcept nogil
         void (*read_cells)(const float *, const Fit *, float *) noexcept nogil
         void (*observe)(const float *, const uint8_t *, Observation *) noexcept nogil
-        void (*track)(const Observation *, const float *, float *, float *, float *, float *,
-                      float *) noexcept nogil
+        Choice (*track)(const Observation *, const float *, float *, float *, float *, float *,
+                        float *) noexcept nogil
         void (*score_words)(const Observation *, const float *, int, const float *,
                             const uint64_t *, int, const uint64_t *, float *) noexcept nogil
         int (*osd)(const float *, const uint64_t *, const float *, long, uint64_t *, int,
@@ -146,15 +159,32 @@ cdef Waveform checked_waveform(const double[::1] edges, const double[::1] freqs,
     return Waveform(&edges[0], &freqs[0], &phases[0], n_symbols)
 
 
-def fold_filter(const float[::1] x not None, const float[::1] taps not None, long first,
-                int stride, const cfloat[::1] fold not None, cfloat[::1] out not None):
+cdef Fit checked_change(const float[:, ::1] narrowed, tuple fields) except *:
+    cdef Fit change = Fit(0, 0, 0, 0, 0, 0)
+    change.start, change.freq, change.drift, change.bend, change.clock = fields
+    table("narrowed", narrowed.shape, 2, PLANE)
+    within("start", change.start, -PLANE, PLANE)
+    within("clock", change.clock, -.5, .5)
+    return change
+
+
+def fold_filter(const float[::1] before not None, x, const float[::1] taps not None, int stride,
+                const cfloat[::1] fold not None, cfloat[::1] out not None):
+    cdef const float[::1] floats
+    cdef const int16_t[::1] pcm
+    cdef FilterInput source = FilterInput(&before[0], NULL, NULL, before.shape[0], len(x))
+    if x.itemsize == sizeof(int16_t):
+        pcm = x
+        source.pcm = &pcm[0]
+    else:
+        floats = x
+        source.floats = &floats[0]
     multiple("the number of taps", taps.shape[0], MAX_LANES)
     within("the number of taps", taps.shape[0], 0, MAX_TAPS)
     size("the length of fold", fold.shape[0], 8)
-    within("first", first, -FAR, FAR)
     within("stride", stride, 1, MAX_STRIDE)
     with nogil:
-        kernels.fold_filter(&x[0], x.shape[0], &taps[0], <int>taps.shape[0], first, stride,
+        kernels.fold_filter(&source, &taps[0], <int>taps.shape[0], stride,
                             <const float *>&fold[0], <float *>&out[0], out.shape[0])
 
 
@@ -181,6 +211,29 @@ def bin_power(const cfloat[:, ::1] spectra not None, float[:, ::1] out not None,
     size("the number of sums", sums.shape[0], N_BINS)
     with nogil:
         kernels.bin_power(<const float *>&spectra[0, 0], <int>out.shape[0], &out[0, 0], &sums[0])
+
+
+def bin_levels(const float[::1] sums not None, int n_frames, const float[::1] weights not None,
+               float[::1] mean not None, float[::1] noise not None):
+    size("the number of sums", sums.shape[0], N_BINS)
+    multiple("the number of weights", weights.shape[0], MAX_LANES)
+    size("the length of mean", mean.shape[0], N_BINS)
+    size("the length of noise", noise.shape[0], N_BINS)
+    with nogil:
+        kernels.bin_levels(&sums[0], n_frames, &weights[0], weights.shape[0], &mean[0], &noise[0])
+
+
+def steady_peaks(const float[:, ::1] power not None, const float[::1] mean not None,
+                 const float[::1] noise not None):
+    cdef int i, n_found
+    cdef int bins[N_BINS]
+    within("the number of frames", power.shape[0], 0, FAR // N_BINS)
+    size("a frame's length", power.shape[1], N_BINS)
+    size("the length of mean", mean.shape[0], N_BINS)
+    size("the length of noise", noise.shape[0], N_BINS)
+    with nogil:
+        n_found = kernels.steady_peaks(&power[0, 0], <int>power.shape[0], &mean[0], &noise[0], bins)
+    return [bins[i] for i in range(n_found)]
 
 
 def blank(const cfloat[::1] x not None, const float[::1] weights not None, float[::1] out not None,
@@ -273,23 +326,33 @@ def align(const cfloat[::1] x not None, const float[::1] weights not None,
     return level, first_symbol, (fit.start, fit.freq, fit.drift, fit.bend, fit.clock, fit.score)
 
 
-def read_cells(const float[:, ::1] narrowed not None, double start, double freq, double drift,
-               double bend, double clock, cfloat[:, ::1] cells not None):
-    cdef Fit change = Fit(start, freq, drift, bend, clock, 0)
-    table("narrowed", narrowed.shape, 2, PLANE)
-    within("start", start, -PLANE, PLANE)
-    within("clock", clock, -.5, .5)
+def read_cells(const float[:, ::1] narrowed not None, tuple fields not None,
+               cfloat[:, ::1] cells not None):
+    cdef Fit change = checked_change(narrowed, fields)
     table("cells", cells.shape, N_SYMBOLS, N_SHAPES * N_TONES)
     with nogil:
         kernels.read_cells(&narrowed[0, 0], &change, <float *>&cells[0, 0])
 
 
-def track(const cfloat[:, ::1] cells not None, const uint8_t[::1] sync not None,
+def track(source not None, tuple fields, const uint8_t[::1] sync not None,
           const float[:, ::1] models not None, float[:, ::1] symbols not None,
           float[:, ::1] llrs not None, cfloat[:, ::1] gains not None,
           float[::1] log_likelihoods not None, float[:, ::1] backward not None,
           float[::1] scratch not None):
-    table("cells", cells.shape, N_SYMBOLS, N_SHAPES * N_TONES)
+    """`source` is cells; or, with the `fields` of a change, a narrowed signal to read them from."""
+    cdef const cfloat[:, ::1] given
+    cdef const float[:, ::1] narrowed
+    cdef float read[2 * N_SYMBOLS * N_SHAPES * N_TONES]
+    cdef const float *cells = read
+    cdef Fit change
+    cdef Choice choice
+    if fields is None:
+        given = source
+        table("cells", given.shape, N_SYMBOLS, N_SHAPES * N_TONES)
+        cells = <const float *>&given[0, 0]
+    else:
+        narrowed = source
+        change = checked_change(narrowed, fields)
     check_tones(sync, 1)
     table("models", models.shape, MODEL_FLOATS, N_MODELS)
     table("symbols", symbols.shape, N_SYMBOLS, OBSERVATION_FLOATS)
@@ -299,9 +362,13 @@ def track(const cfloat[:, ::1] cells not None, const uint8_t[::1] sync not None,
     table("backward", backward.shape, N_SYMBOLS * MESSAGE_FLOATS, N_MODELS)
     within("the length of scratch", scratch.shape[0], N_SYMBOLS * MESSAGE_FLOATS * N_MODELS, FAR)
     with nogil:
-        kernels.observe(<const float *>&cells[0, 0], &sync[0], <Observation *>&symbols[0, 0])
-        kernels.track(<const Observation *>&symbols[0, 0], &models[0, 0], &llrs[0, 0],
-                      <float *>&gains[0, 0], &log_likelihoods[0], &backward[0, 0], &scratch[0])
+        if cells == read:
+            kernels.read_cells(&narrowed[0, 0], &change, read)
+        kernels.observe(cells, &sync[0], <Observation *>&symbols[0, 0])
+        choice = kernels.track(<const Observation *>&symbols[0, 0], &models[0, 0], &llrs[0, 0],
+                               <float *>&gains[0, 0], &log_likelihoods[0], &backward[0, 0],
+                               &scratch[0])
+    return choice.model, choice.information_bits
 
 
 def score_words(const float[:, ::1] symbols not None, const float[:, ::1] models not None,

@@ -27,9 +27,11 @@ def calls():
     )
     metrics, narrowed = np.ones((81, 4), np.int32), floats(2, _dsp.NARROWED_FLOATS)
     return {
-        _dsp.fold_filter: [floats(99), floats(32), 0, 4, noise(8), noise(30)],
+        _dsp.fold_filter: [floats(9), floats(99), floats(32), 4, noise(8), noise(30)],
         _dsp.cut_frames: [noise(999), floats(999), floats(64), 0, 64, noise((4, 512))],
         _dsp.bin_power: [noise((3, 512)), floats(3, 512), floats(512)],
+        _dsp.bin_levels: [floats(512), 9, floats(64), floats(512), floats(512)],
+        _dsp.steady_peaks: [floats(9, 512), floats(512), floats(512) / 9],
         _dsp.blank: [noise(768), floats(768), floats(768), floats(3)],
         _dsp.correlate: [noise(999), 0, 1.0, 1.0, floats(162, 4)],
         _dsp.search: [
@@ -61,9 +63,10 @@ def calls():
             narrowed,
             scratch,
         ],
-        _dsp.read_cells: [narrowed, 40.0, 0.0, 0.0, 0.0, 0.0, noise((162, 8))],
+        _dsp.read_cells: [narrowed, (40.0, 0.0, 0.0, 0.0, 0.0), noise((162, 8))],
         _dsp.track: [
-            noise((162, 8)),
+            narrowed,
+            (40.0, 0.0, 0.0, 0.0, 0.0),
             SYNC,
             _MODELS,
             floats(162, 14),
@@ -130,7 +133,9 @@ def test_a_kernel_given_anything_stays_inside_its_arrays(kernel, data):
     arguments, guarded = fresh(kernel), []
     which = data.draw(st.integers(0, len(arguments) - 1))
     old, rng = arguments[which], np.random.default_rng(data.draw(st.integers(0, 99)))
-    if not isinstance(old, np.ndarray):
+    if isinstance(old, tuple):
+        arguments[which] = tuple(data.draw(st.sampled_from([value, *WILD])) for value in old)
+    elif not isinstance(old, np.ndarray):
         arguments[which] = data.draw(
             st.sampled_from(WILD[:7] if kernel is _jelinek.jelinek else WILD)
         )

@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose
 from wspr import _dsp
 from wspr.protocol import SYNC, TONE_SPACING_HZ, convolve, encode, interleave, pack
 from wspr.simulate import Transmission
-from wspr.stages import Candidate, align, condition, osd, track_channel
-from wspr.stages.channel import _MODELS, NO_PHASE, data_bits
+from wspr.stages import Candidate, Workspace, align, condition, osd, track_channel
+from wspr.stages.channel import _MODELS, NO_PHASE, data_bits, track_fit
 from wspr.stages.ordered_statistics import code_words
 
 
@@ -46,7 +46,7 @@ def test_align_finds_the_truth_and_reads_the_cells_that_numpy_does(known):
 
 def test_read_cells():
     z, cells = noise(_dsp.NARROWED_FLOATS), np.full((162, 8), np.nan, np.complex64)
-    _dsp.read_cells(np.array([z.real, z.imag]), 40.3, 0.02, 0.05, -0.03, 0.002, cells)
+    _dsp.read_cells(np.array([z.real, z.imag]), (40.3, 0.02, 0.05, -0.03, 0.002), cells)
     at = 40.3 + np.arange(162)[:, None] * 16 * 1.002
     index, tones = np.rint(at).astype(int) + np.arange(16), np.arange(4)[:, None, None]
     t = np.arange(162)[:, None] - 80.5
@@ -55,6 +55,22 @@ def test_read_cells():
     mixed *= np.array([1.06, 1.006, 1.006, 1.06])[:, None, None]
     ramp = (np.arange(16) - 7.5) / np.arange(16).std()
     assert_allclose(cells, np.vstack([mixed.sum(axis=2), mixed @ ramp]).T, atol=0.01)
+
+
+def test_tracking_a_fit_is_tracking_its_cells():
+    aligned = align(condition(baseband(Transmission(S, -27, spread_hz=0.2)), 375), Candidate(0.0))
+    near = aligned.fit._replace(dt_s=0.05, drift_hz=0.1, clock_error=1e-3)
+    got, expected = track_fit(aligned, near, Workspace()), track_channel(aligned.cells(near))
+    assert all(map(np.array_equal, got, expected))
+
+
+@pytest.mark.parametrize("snr_db", [-40, -30, 0])
+def test_information_is_what_entropy_leaves(snr_db):
+    channel = faded_channel(snr_db)
+    assert channel.best_model == channel.log_likelihoods.argmax()
+    p = 1 / (1 + np.exp(np.minimum(abs(channel.llrs(channel.best_model).astype(float)), 30)))
+    entropy = -(p * np.log2(p) + (1 - p) * np.log2(1 - p)).sum()
+    assert channel.information_bits == pytest.approx(162 - entropy, abs=1)
 
 
 def test_the_levels_of_signal_and_noise_are_measured_tone_by_tone():

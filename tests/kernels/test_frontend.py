@@ -14,15 +14,38 @@ def padded(x, indices):
     return np.where(inside, np.append(x, 0)[np.where(inside, indices, -1)], 0)
 
 
+@pytest.mark.parametrize("is_pcm", [False, True])
 @pytest.mark.parametrize(
-    ("n_x", "n_out", "first"), [(0, 3, 0), (7, 1, -5), (1001, 70, -40), (500, 0, 0)]
+    ("n_before", "n_x", "n_out"), [(0, 0, 3), (5, 7, 1), (40, 4001, 259), (0, 500, 0)]
 )
-def test_fold_filter(n_x, n_out, first):
-    x, taps, fold = noise(n_x).real.copy(), noise(64, 1).real.copy(), noise(8, 2)
-    out = np.full(n_out, np.nan, np.complex64)
-    _dsp.fold_filter(x, taps, first, 16, fold, out)
-    windows = padded(x, first + 16 * np.arange(n_out)[:, None] + np.arange(64))
+def test_fold_filter(n_before, n_x, n_out, is_pcm):
+    before, taps, fold = noise(n_before, 3).real.copy(), noise(64, 1).real.copy(), noise(8, 2)
+    pcm = np.random.default_rng(1).integers(-(2**15), 2**15, n_x, np.int16)
+    x, out = pcm / np.float32(2**15), np.full(n_out, np.nan, np.complex64)
+    _dsp.fold_filter(before, pcm if is_pcm else x, taps, 16, fold, out)
+    windows = padded(np.append(before, x), 16 * np.arange(n_out)[:, None] + np.arange(64))
     assert_allclose(out, windows @ (taps * np.tile(fold, 8)), atol=1e-4)
+
+
+def test_bin_levels():
+    sums, weights, levels = np.abs(noise(512)), np.abs(noise(800, 1)), np.empty((2, 512), "f")
+    sums[100:140] = 0.5
+    _dsp.bin_levels(sums, 9, weights, *levels)
+    mean, centres = sums / (9 * weights.mean()), np.arange(0, 513, 8)
+    ranked = np.sort(mean.take(centres[:, None] + np.arange(-32, 32), mode="wrap"))[:, 21]
+    assert_allclose(levels, [mean, np.interp(np.arange(512), centres, ranked / 0.972)], rtol=1e-5)
+
+
+def test_steady_peaks_are_strong_narrow_and_always_on():
+    cells = noise((400, 512))
+    cells[:, [2, 50, 509]] += 5
+    cells[:, 100] += 0.5
+    cells[:, 198:203] += 5
+    cells[:150, 300] += 9
+    cells[300:] = 0
+    power = np.abs(cells) ** 2
+    mean = power[:300].mean(axis=0)
+    assert _dsp.steady_peaks(power, mean, np.full(512, np.median(mean))) == [2, 50, 509]
 
 
 @pytest.mark.parametrize("n_x", [0, 5, 1003])

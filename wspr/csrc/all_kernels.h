@@ -1,8 +1,10 @@
 /* Every kernel, at the width LANES that the including file has chosen. */
 #include "vector.h"
+#include "stretch.h"
 
 #include "frontend.h"
 #include "blank.h"
+#include "spectrogram.h"
 #include "correlate.h"
 #include "search.h"
 #include "narrow.h"
@@ -16,6 +18,7 @@
 #include "refit.h"
 
 static const Kernels KERNELS = {
-    PATH_NAME, fold_filter, cut_frames, bin_power, blank, correlate, search, match, align,
-    read_cells, observe, track, score_words, osd, despread, subtract, wiener, take_out,
+    PATH_NAME, fold_filter, blank, cut_frames, bin_power, bin_levels, steady_peaks, correlate,
+    search, match, align, read_cells, observe, track, score_words, osd, despread, subtract, wiener,
+    take_out,
 };

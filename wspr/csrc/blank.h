@@ -3,19 +3,6 @@
 #define CRASH_RATIO 2.5f  /* of the envelope to its usual level; noise passes it 2 % of the time */
 #define WORTH_DOING .04   /* share of the band's power that must lie in crashes; noise has 1 % */
 
-/* The value that has `rank` others below it. n is a multiple of LANES. */
-static float ranked(const float *values, int n, int rank) {
-    vf best = splat(0);
-    for (int i = 0; i < n; i += LANES) {
-        vi below = {0};
-        for (int j = 0; j < n; j++) below -= splat(values[j]) < load(values + i);
-        best = vmax(best, choose(below <= rank, load(values + i), best));
-    }
-    float most = 0;
-    for (int j = 0; j < LANES; j++) most = MAX(most, best[j]);
-    return most;
-}
-
 /* The power of one block, smoothed over about 10 ms, the length of a short crash. Returns its
  * median. A block lasts a symbol, so fading signals are not crashes. */
 static float block_envelope(const float *x, long n_x, long at, float *envelope) {

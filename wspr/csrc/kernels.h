@@ -17,7 +17,7 @@ enum {
     SYMBOL_SAMPLES = 256,
     PAYLOAD_BITS = 50,
     MAX_TAPS = 256,         /* and the longest stride, of fold_filter() */
-    MAX_STRIDE = 64,
+    MAX_STRIDE = 16,
     N_BINS = 512,           /* of a spectrogram frame: two bins to a tone */
     FRAMES_PER_SYMBOL = 4,  /* of the search's spectrogram */
     N_SEGMENTS = 18,        /* a transmission is cut into these to follow drift cheaply */
@@ -47,6 +47,13 @@ enum {
 };
 
 #define MAX_CLOCK_ERROR .02
+
+/* What a filter reads: the floats kept from `before`, then n more, and then zeros. */
+typedef struct {
+    const float *before, *floats;
+    const int16_t *pcm; /* if not NULL, these take the place of the floats, with full scale at 1 */
+    long n_before, n;
+} FilterInput;
 
 /* Where a transmission lies. Frequencies are in tone spacings from 0 Hz; at x from -1 (first
  * symbol) to 1 (last) the centre of the four tones is at freq + drift * x / 2 + bend * x * x. */
@@ -83,14 +90,21 @@ typedef struct {
     float plain_llr; /* soft bit from the tones' magnitudes alone */
 } Observation;
 
+/* The likeliest model of fading, and how much its soft bits claim to know. */
+typedef struct { int model; float information_bits; } Choice;
+
 typedef struct {
     const char *name;
-    void (*fold_filter)(const float *x, long n_x, const float *taps, int n_taps, long first,
-                        int stride, const float *fold, float *out, long n_out);
+    void (*fold_filter)(const FilterInput *input, const float *taps, int n_taps, int stride,
+                        const float *fold, float *out, long n_out);
+    void (*blank)(const float *x, const float *weights, int n_blocks, float *out, float *medians);
     void (*cut_frames)(const float *x, const float *weights, long n_x, const float *window,
                        int n_window, long first, int hop, float *frames, int n_frames);
     void (*bin_power)(const float *spectra, int n_frames, float *out, float *sums);
-    void (*blank)(const float *x, const float *weights, int n_blocks, float *out, float *medians);
+    void (*bin_levels)(const float *sums, int n_frames, const float *weights, long n_weights,
+                       float *mean, float *noise);
+    int (*steady_peaks)(const float *power, int n_frames, const float *mean, const float *noise,
+                        int *bins);
     void (*correlate)(const float *x, long n_x, long start, double freq, double drift, float *out);
     void (*search)(const float *power, int n_frames, const float *scale, const uint8_t *sync,
                    int first_start, int n_starts, int stride, int first_bin, int n_bins,
@@ -103,8 +117,8 @@ typedef struct {
                  float *scratch);
     void (*read_cells)(const float *z, const Fit *change, float *cells);
     void (*observe)(const float *cells, const uint8_t *sync, Observation *out);
-    void (*track)(const Observation *symbols, const float *models, float *llrs, float *gains,
-                  float *log_likelihoods, float *backward, float *forward);
+    Choice (*track)(const Observation *symbols, const float *models, float *llrs, float *gains,
+                    float *log_likelihoods, float *backward, float *forward);
     void (*score_words)(const Observation *symbols, const float *models, int model,
                         const float *backward, const uint64_t *words, int n_words,
                         const uint64_t *counted, float *out);

@@ -148,16 +148,31 @@ INLINE void sweep(const Observation *symbols, Model model, int lane, int directi
     if (log_likelihoods) store(log_likelihoods + lane, total);
 }
 
+/* The number of bits less their entropy, to which (4 p (1 - p))^0.76 is within 0.01 bit each. */
+static float information_bits(const float *llrs, int model) {
+    float column[PILOTS] = {0};
+    vf known = {0};
+    for (int i = 0; i < N_SYMBOLS; i++) column[i] = fabsf(llrs[i * N_MODELS + model]);
+    for (int i = 0; i < PILOTS; i += LANES) {
+        vf against = -LOG2_E * vmin(load(column + i), splat(30));
+        known += 1 - vexp2(.76f * (2 + against - 2 * vlog2(1 + vexp2(against))));
+    }
+    return sum_lanes(known);
+}
+
 /* For each model: soft bits and gains [symbol][model], the log likelihood of the symbols against
  * noise alone, and the `backward` messages that score_words() needs. `forward` is scratch. */
-static void track(const Observation *symbols, const float *models, float *llrs, float *gains,
-                  float *log_likelihoods, float *backward, float *forward) {
+static Choice track(const Observation *symbols, const float *models, float *llrs, float *gains,
+                    float *log_likelihoods, float *backward, float *forward) {
     for (int lane = 0; lane < N_MODELS; lane += LANES) {
         Model model = load_model(models, lane, 0);
         sweep(symbols, model, lane, 1, 0, forward, log_likelihoods, 0, 0);
         sweep(symbols, model, lane, -1, forward, backward, 0, 0, 0);
         sweep(symbols, model, lane, 1, backward, 0, 0, llrs, gains);
     }
+    int best = 0;
+    for (int m = 1; m < N_MODELS; m++) best = log_likelihoods[m] > log_likelihoods[best] ? m : best;
+    return (Choice){best, information_bits(llrs, best)};
 }
 
 /* log2 of how much likelier each word is than a random one. Each bit is predicted from the word's

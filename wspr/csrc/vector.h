@@ -153,3 +153,16 @@ INLINE vf vlog2(vf x) {
 }
 
 INLINE double fraction(double turns) { return turns - floor(turns); }
+
+/* The value that has `rank` others below it. None is negative, and n is a multiple of LANES. */
+INLINE float ranked(const float *values, int n, int rank) {
+    vf best = splat(0);
+    for (int i = 0; i < n; i += LANES) {
+        vi below = {0};
+        for (int j = 0; j < n; j++) below -= splat(values[j]) < load(values + i);
+        best = vmax(best, choose(below <= rank, load(values + i), best));
+    }
+    float most = 0;
+    for (int j = 0; j < LANES; j++) most = MAX(most, best[j]);
+    return most;
+}

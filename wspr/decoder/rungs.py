@@ -1,13 +1,11 @@
 """The deep receiver's ways to decode one candidate, cheapest first."""
 
-import numpy as np
-
 from wspr.decoder.attempt import MIN_EVIDENCE_BITS, Attempt
 from wspr.decoder.settings import Round
 from wspr.protocol.code import deinterleave
 from wspr.stages.alignment import Alignment, align
 from wspr.stages.band import Band, Candidate
-from wspr.stages.channel import NO_PHASE, SPREADS_HZ, Channel, information_bits, track_channel
+from wspr.stages.channel import NO_PHASE, SPREADS_HZ, Channel, track_fit
 from wspr.stages.evidence import weigh
 from wspr.stages.ordered_statistics import code_words, osd
 from wspr.stages.polish import polish, retime
@@ -34,10 +32,9 @@ def try_candidate(band: Band, candidate: Candidate, round_: Round, work: Workspa
     attempt = Attempt(candidate, alignment.fit, alignment=alignment)
     if not alignment.found:
         return attempt
-    attempt.channel = channel = track_channel(alignment.cells(), work=work)
+    attempt.channel = channel = track_fit(alignment, alignment.fit, work)
     attempt.model, attempt.outcome = channel.best_model, "too weak"
-    information = information_bits(channel.llrs(attempt.model))
-    if information >= _FANO_FROM_BITS:
+    if channel.information_bits >= _FANO_FROM_BITS:
         _try_fano(attempt, channel)
     if attempt.method:
         return attempt
@@ -45,15 +42,14 @@ def try_candidate(band: Band, candidate: Candidate, round_: Round, work: Workspa
     if is_doubted and candidate.score >= round_.retime_from_score:
         attempt.fit, channel = retime(alignment, (attempt.fit, channel), candidate.dt_s, work)
         attempt.channel, attempt.model = channel, channel.best_model
-        information = information_bits(channel.llrs(attempt.model))
-    if information < round_.min_information_bits:
+    if channel.information_bits < round_.min_information_bits:
         return attempt
     attempt.outcome, fit = "not enough evidence", attempt.fit
-    first, second = np.argsort(-channel.log_likelihoods)[:2].tolist()
-    for model in [first, *[NO_PHASE] * is_doubted, second][: round_.n_models]:
+    second = int(channel.log_likelihoods.argsort()[-2])
+    for model in [channel.best_model, *[NO_PHASE] * is_doubted, second][: round_.n_models]:
         if not attempt.method:
             _try_osd(attempt, fit, channel, model, round_, work)
-    if is_doubted and information >= _JITTER_FROM_BITS:
+    if is_doubted and channel.information_bits >= _JITTER_FROM_BITS:
         _try_jitters(attempt, alignment, fit, round_, work)
     verdict = attempt.verdict
     if not attempt.method and verdict and verdict.evidence_bits >= round_.polish_from_bits:
@@ -88,7 +84,7 @@ def _try_jitters(
     for k in (-1, 1, -2, 2)[: round_.n_jitters]:
         if not attempt.method:
             fit = middle._replace(dt_s=middle.dt_s + k * _JITTER_S)
-            channel = track_channel(alignment.cells(fit), work=work)
+            channel = track_fit(alignment, fit, work)
             _try_osd(attempt, fit, channel, channel.best_model, round_, work, _JITTER_COST_BITS)
 
 

@@ -13,6 +13,7 @@ from wspr.io.recording import (
     Block,
     Input,
     Recording,
+    scaled,
 )
 from wspr.io.slots import Tuning
 from wspr.protocol.constants import BASEBAND_RATE_HZ
@@ -54,7 +55,8 @@ class Tuner:
         self._n_frames += len(block)
         with np.errstate(over="ignore", invalid="ignore"):
             if self.tuning.is_iq:
-                iq = np.ascontiguousarray(block).view(np.complex64)[:, 0]
+                floats = scaled(block, 0, 2.0**15) if block.dtype == np.int16 else block
+                iq = np.ascontiguousarray(floats).view(np.complex64)[:, 0]
                 return self._gather([self._converters[0].feed(iq.conj() if self._mirror else iq)])
             pairs = zip(self._converters, self._columns, strict=True)
             return self._gather([converter.feed(block[:, column]) for converter, column in pairs])

@@ -76,7 +76,7 @@ class Input:
 
 @dataclass(slots=True)
 class Recording:
-    """An open input. Blocks are [frame, channel], scaled so that full scale is 1."""
+    """An open input. Blocks are [frame, channel]: int16, or float32 with full scale at 1."""
 
     blocks: Iterator[Block]
     rate: float

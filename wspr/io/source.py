@@ -14,6 +14,7 @@ from wspr.io.headerless import C2_HEADER, raw_blocks, read_array, read_c2, read_
 from wspr.io.names import parse_name
 from wspr.io.recording import Input, Recording
 from wspr.io.slots import MIN_USEFUL_SAMPLES, Slot, cut_slots
+from wspr.io.wav import read_16_bits, read_header
 from wspr.protocol.constants import AUDIO_RATE_HZ
 from wspr.stages.band import Complex
 
@@ -96,15 +97,24 @@ def _open(source: Source, name: str, options: Input, cleanup: ExitStack) -> Reco
         if suffix == ".c2" or (head[14:18] in (b"\2\0\0\0", b"\17\0\0\0") and b".c2" in head[:14]):
             return read_c2(rewound)
 
-    from wspr.io.audio import read_audio
-
     if not (getattr(file, "seekable", bool)() and file.tell() == len(head)):
         import shutil
         import tempfile
 
         file = cleanup.enter_context(tempfile.SpooledTemporaryFile(_SPOOL_IN_MEMORY_BYTES))  # noqa: SIM115
         shutil.copyfileobj(rewound, file)
-    return read_audio(file, cleanup)
+    return _read_with_header(file, cleanup)
+
+
+def _read_with_header(file: IO[bytes], cleanup: ExitStack) -> Recording:
+    if not (size := file.seek(0, os.SEEK_END)):
+        raise RecordingError("it is empty")
+    wav = read_header(file, size)
+    if recording := wav and read_16_bits(file, wav):
+        return recording
+    from wspr.io.audio import read_audio
+
+    return read_audio(file, wav, cleanup)
 
 
 def _read_raw(file: IO[bytes], sample_format: str, options: Input) -> Recording:

@@ -18,6 +18,9 @@ _SUFFIX_SHARES = (0.002, 0.038, 0.3, 0.66)  # of calls with 0 to 3 letters after
 _POLAR_SHARE = 0.02  # of locators, for the third of the squares below 50 S or above 70 N
 _USUAL_POWERS_DBM = (20, 23, 27, 30, 33, 37)
 _HIGH_POWERS_DBM = (50, 53, 57, 60)
+# Bounds that follow from those shares: on a whole message, and on what is not its type and power.
+LEAST_SURPRISE_BITS, _LEAST_TELEMETRY_BITS = 34.0, 48.0
+_LEAST_FIELDS_BITS, _LEAST_LONG_CALL_BITS, _LEAST_COMPOUND_BITS = 30.5, 42.5, 23.5
 
 
 def power_share(power_dbm: int) -> float:
@@ -38,6 +41,19 @@ def tag_shares() -> list[float]:
         shares[65 + power_dbm] = shares[66 + power_dbm] = share * _TYPE_SHARES[2] / 2
         shares[63 - power_dbm] = share * _TYPE_SHARES[3]
     return shares
+
+
+_TAG_BITS = tuple(-log2(share) if share else inf for share in tag_shares())
+
+
+def least_surprise_bits(payload: int) -> float:
+    """A bound below `surprise_bits` that is quick, and close for most payloads that noise gives."""
+    number, _, tag = split_fields(payload)
+    has_six_characters = number < 36 * 360 * 27**3 and number % 27 < 26
+    if has_six_characters and tag in POWERS_DBM:
+        return min(_TAG_BITS[tag + 64] + _LEAST_LONG_CALL_BITS, _LEAST_TELEMETRY_BITS)
+    is_compound = tag > 0 and tag not in POWERS_DBM
+    return _TAG_BITS[tag + 64] + (_LEAST_COMPOUND_BITS if is_compound else _LEAST_FIELDS_BITS)
 
 
 def surprise_bits(payload: int) -> float:

@@ -34,18 +34,20 @@ class Alignment(NamedTuple):
         Each symbol has a row: the four tones through a flat window, then through a rising ramp,
         which shows how the gain changed within the symbol.
         """
-        fit, near = self.fit, near or self.fit
         cells = np.empty((N_SYMBOLS, 8), np.complex64)
-        _dsp.read_cells(
-            self.narrowed,
+        _dsp.read_cells(self.narrowed, self._change_to(near or self.fit), cells)
+        return cells
+
+    def _change_to(self, near: Candidate) -> tuple[float, ...]:
+        """Where `near` lies in the narrowed signal, in the units of the kernels."""
+        fit = self.fit
+        return (
             self.first_symbol + (near.dt_s - fit.dt_s) / SYMBOL_S * 16,
             (near.freq_hz - fit.freq_hz) / TONE_SPACING_HZ,
             (near.drift_hz - fit.drift_hz) / TONE_SPACING_HZ,
             (near.bend_hz - fit.bend_hz) / TONE_SPACING_HZ,
             near.clock_error,
-            cells,
         )
-        return cells
 
     def steps(self) -> dict[str, Candidate]:
         """The fit after each step that was taken."""

@@ -7,26 +7,15 @@ from wspr.protocol.constants import BASEBAND_RATE_HZ, SYMBOL_SAMPLES
 from wspr.stages.band import Band
 from wspr.stages.stft import BIN_HZ, MIDDLE_BIN
 from wspr.stages.subtraction import GAIN_RATE_HZ, Waveform
-from wspr.stages.sync_search import FRAMES_PER_SYMBOL, Waterfall
+from wspr.stages.sync_search import Waterfall
 from wspr.stages.workspace import Workspace
 
-_MIN_LEVEL = 2.0  # times the noise; a weaker carrier does little harm
-# Squared mean amplitude over mean power: 1 for a carrier, 0.79 for noise, less for a keyed tone.
-_MIN_STEADINESS = 0.85
 _NOISE_FROM_HZ = (0.35, 0.7)  # close in, so that a signal under the carrier counts as noise
 
 
 def find_carriers(view: Waterfall) -> list[float]:
     """The rough frequencies of narrow peaks that are always on."""
-    mean, here = view.mean, view.mean[2:-2]
-    is_peak = (here > mean[1:-3]) & (here >= mean[3:-1]) & (here > _MIN_LEVEL * view.noise[2:-2])
-    peaks = 2 + np.flatnonzero(is_peak & (here > mean[:-4] + mean[4:]))
-    if not len(peaks):
-        return []
-    frames = view.power[::FRAMES_PER_SYMBOL]
-    power = frames[frames[:, MIDDLE_BIN] > 0][:, peaks]
-    steady = np.sqrt(power).sum(axis=0) ** 2 > _MIN_STEADINESS * len(power) * power.sum(axis=0)
-    return [(peak - MIDDLE_BIN) * BIN_HZ for peak in peaks[steady].tolist()]
+    return [(peak - MIDDLE_BIN) * BIN_HZ for peak in _dsp.steady_peaks(*view)]
 
 
 def remove_carrier(band: Band, freq_hz: float, *, work: Workspace | None = None) -> None:

@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 
 from wspr import _dsp
 from wspr.protocol.constants import N_SYMBOLS, SYMBOL_S, SYNC
-from wspr.stages.band import Bytes, Complex, Doubles, Floats
+from wspr.stages.alignment import Alignment
+from wspr.stages.band import Bytes, Candidate, Complex, Doubles, Floats
 from wspr.stages.workspace import Workspace
 
 Words = NDArray[np.uint64]
@@ -54,6 +55,7 @@ class Channel(NamedTuple):
     gains: Complex  # [symbol, model]
     symbols: Floats
     backward: Floats
+    information_bits: float  # that the best model's soft bits claim; a message needs about 50
 
     def llrs(self, model: int) -> Floats:
         """log P(1) / P(0) for each data bit, in the order on the air."""
@@ -73,22 +75,21 @@ class Channel(NamedTuple):
 
 def track_channel(cells: Complex, *, work: Workspace | None = None) -> Channel:
     """Follow the complex gain through a candidate's correlator outputs, with the data unknown."""
+    return _track(cells, None, work or Workspace())
+
+
+def track_fit(alignment: Alignment, fit: Candidate, work: Workspace) -> Channel:
+    """`track_channel(alignment.cells(fit))` in one call to the kernels, which suits threads."""
+    return _track(alignment.narrowed, alignment._change_to(fit), work)
+
+
+def _track(source: Complex | Floats, change: tuple[float, ...] | None, work: Workspace) -> Channel:
     symbols = np.empty((N_SYMBOLS, 14), np.float32)
     llrs = np.empty((N_SYMBOLS, _dsp.MODELS), np.float32)
     gains = np.empty((N_SYMBOLS, _dsp.MODELS), np.complex64)
     likelihoods = np.empty(_dsp.MODELS, np.float32)
     backward = np.empty((N_SYMBOLS * _dsp.MESSAGE_ROWS, _dsp.MODELS), np.float32)
-    scratch = (work or Workspace()).floats
-    _dsp.track(cells, SYNC, _MODELS, symbols, llrs, gains, likelihoods, backward, scratch)
-    return Channel(int(likelihoods.argmax()), likelihoods, llrs, gains, symbols, backward)
-
-
-def information_bits(llrs: Floats) -> float:
-    """How much these soft bits claim to know. A message needs about 50.
-
-    >>> information_bits(np.zeros(162, np.float32))
-    0.0
-    """
-    # 4 p (1 - p), to the power 0.76, is within 0.01 bit of the binary entropy.
-    doubt = 1 - np.tanh(llrs * np.float32(0.5)) ** 2
-    return len(llrs) - float((doubt ** np.float32(0.76)).sum())
+    model, information_bits = _dsp.track(
+        source, change, SYNC, _MODELS, symbols, llrs, gains, likelihoods, backward, work.floats
+    )
+    return Channel(model, likelihoods, llrs, gains, symbols, backward, information_bits)

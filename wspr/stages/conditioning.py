@@ -1,6 +1,7 @@
 """Conditioning: audio or IQ at any rate becomes complex baseband at 375 Hz."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,7 @@ def condition(samples: ArrayLike, rate: float = AUDIO_RATE_HZ) -> Band:
     """
     given = np.asarray(samples)
     is_complex = given.dtype.kind == "c"
+    given = given.astype(np.complex64 if is_complex else np.float32, copy=False)
     converter = Downconverter(rate, 0.0 if is_complex else CENTRE_HZ, is_complex=is_complex)
     return make_band(np.concatenate([converter.feed(given), converter.finish()]))
 
@@ -43,8 +45,10 @@ class Downconverter:
             raise ValueError(f"rate must be positive, got {rate}")
         self._dtype = np.complex64 if is_complex else np.float32
         self._steps: list[_Step] = []
+        # The usual audio goes straight to a filter that reads int16, and blocks of any length.
+        self._is_usual = not is_complex and (rate, centre_hz) == (AUDIO_RATE_HZ, CENTRE_HZ)
         if not is_complex and centre_hz == CENTRE_HZ:
-            if rate != AUDIO_RATE_HZ:
+            if not self._is_usual:
                 self._steps.append(_Resampler(rate, AUDIO_RATE_HZ, is_complex=False))
             # 1500 Hz is an eighth of the rate, so the filter can do the mixing as it goes.
             oscillator = np.exp(-2j * np.pi * np.arange(8) / 8)
@@ -58,7 +62,9 @@ class Downconverter:
         self._steps.append(_Decimator(_low_pass(64, 2, 6.0), 2, np.tile([1, 1j], 4), 2))
 
     def feed(self, samples: Samples) -> Complex:
-        """The baseband that these further samples complete."""
+        """The baseband that these further samples complete. Those of int16 are scaled to ±1."""
+        if self._is_usual:
+            return self._run(samples, False)
         starts = range(0, max(len(samples), 1), _BLOCK_SAMPLES)
         return np.concatenate([self._run(samples[i : i + _BLOCK_SAMPLES], False) for i in starts])
 
@@ -67,18 +73,19 @@ class Downconverter:
         return self._run(np.zeros(0, self._dtype), True)
 
     def _run(self, block: Samples, last: bool) -> Complex:
-        block = np.ascontiguousarray(block, self._dtype)
+        if block.dtype == np.int16 and not self._is_usual:
+            block = block * np.float32(2.0**-15)
+        block = np.ascontiguousarray(block, np.int16 if block.dtype == np.int16 else self._dtype)
         for step in self._steps:
             block = step(block, last)
         return block
 
 
+@cache
 def _low_pass(n_each_side: int, factor: int, kaiser_beta: float) -> Floats:
     """Taps that cut off at the Nyquist frequency left after decimating by `factor`."""
     offsets = np.arange(-n_each_side, n_each_side)
-    taps = np.sinc(offsets / factor) * np.i0(
-        kaiser_beta * np.sqrt(1 - (offsets / n_each_side) ** 2)
-    )
+    taps = np.sinc(offsets / factor) * np.kaiser(2 * n_each_side + 1, kaiser_beta)[:-1]
     return np.asarray(taps / taps.sum(), np.float32)
 
 
@@ -90,11 +97,15 @@ class _Decimator:
         self._kept = np.zeros(len(self._taps) // 2, np.float32)
 
     def __call__(self, block: Samples, last: bool) -> Complex:
-        padding = np.zeros(len(self._taps) // 2 - 1 if last else 0, np.float32)
-        floats = np.concatenate([self._kept, block.view(np.float32), padding])
-        out = np.empty(max(0, (len(floats) - len(self._taps)) // self._stride + 1), np.complex64)
-        _dsp.fold_filter(floats, self._taps, 0, self._stride, self._fold, out)
-        self._kept = floats[len(out) * self._stride :].copy()
+        new = block.view(np.float32) if block.dtype == np.complex64 else block
+        n_known = len(self._kept) + len(new)
+        n_padding = len(self._taps) // 2 - 1 if last else 0
+        n_out = max(0, (n_known + n_padding - len(self._taps)) // self._stride + 1)
+        out = np.empty(n_out, np.complex64)
+        _dsp.fold_filter(self._kept, new, self._taps, self._stride, self._fold, out)
+        tail = new[-len(self._taps) :] * np.float32(2.0**-15 if new.dtype == np.int16 else 1)
+        known = np.concatenate([self._kept, tail])
+        self._kept = known[len(known) - (n_known - n_out * self._stride) :]
         return out
 
 

@@ -4,13 +4,10 @@ from math import inf, log2
 from typing import NamedTuple
 
 from wspr.protocol.constants import N_SYMBOLS
-from wspr.protocol.prior import surprise_bits, tag_shares
+from wspr.protocol.prior import LEAST_SURPRISE_BITS, least_surprise_bits, surprise_bits
 from wspr.stages.band import Floats
 from wspr.stages.channel import Words
 
-_LEAST_SURPRISE_BITS = 34.0  # no message is likelier than this, so lower scores need no unpacking
-_LEAST_FIELDS_BITS = 30.5  # the part of that which is not the type and the power
-_TAG_BITS = tuple(-log2(share) if share else inf for share in tag_shares())
 _RIVAL_BITS = 12.0  # a word this far behind the best is no rival
 
 
@@ -30,9 +27,9 @@ def weigh(words: Words, scores_bits: Floats, *, least_bits: float = -inf) -> Ver
     best, runner_up, payload = -inf, -inf, 0
     floor = least_bits
     for score, word in sorted(zip(scores_bits.tolist(), words.tolist(), strict=True), reverse=True):
-        if score - _LEAST_SURPRISE_BITS < max(best - _RIVAL_BITS, runner_up, floor):
+        if score - LEAST_SURPRISE_BITS < max(best - _RIVAL_BITS, runner_up, floor):
             break
-        if score - _LEAST_FIELDS_BITS - _TAG_BITS[word[3] & 0x7F] < max(runner_up, floor):
+        if score - least_surprise_bits(word[3]) < max(runner_up, floor):
             continue
         evidence = score - surprise_bits(word[3]) - lopsidedness_bits(word)
         if evidence > best:

@@ -22,14 +22,19 @@ def _generator() -> Words:
 
 
 _GENERATOR = _generator()
+_GENERATOR_ROWS = tuple(int.from_bytes(row.tobytes(), "little") for row in _GENERATOR)
 _TAG_COSTS = -np.log(np.array(tag_shares(), np.float32) + np.float32(1e-30))
 
 
 def code_words(payloads: Iterable[int]) -> Words:
     """A row of four uint64 for each payload: its 162 data bits as sent, and last the payload."""
-    column = np.array(list(payloads), np.uint64)[:, None]
-    used = column >> np.arange(PAYLOAD_BITS, dtype=np.uint64) & np.uint64(1)
-    return np.asarray(np.bitwise_xor.reduce(used[:, :, None] * _GENERATOR, axis=1))
+    packed = bytearray()
+    for payload in payloads:
+        word = 0
+        for row in _GENERATOR_ROWS:
+            word, payload = word ^ row if payload & 1 else word, payload >> 1
+        packed += word.to_bytes(32, "little")
+    return np.ndarray((len(packed) // 32, 4), np.uint64, packed)
 
 
 def osd(

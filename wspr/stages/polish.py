@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from wspr.protocol.constants import N_SYMBOLS, SYMBOL_S
 from wspr.stages.alignment import Alignment
 from wspr.stages.band import Candidate
-from wspr.stages.channel import NO_PHASE, SPREADS_HZ, Channel, Words, track_channel
+from wspr.stages.channel import NO_PHASE, SPREADS_HZ, Channel, Words, track_fit
 from wspr.stages.workspace import Workspace
 
 Tracked = tuple[Candidate, Channel]
@@ -27,7 +27,7 @@ def retime(alignment: Alignment, start: Tracked, searched_dt_s: float, work: Wor
 
     if abs(start[0].dt_s - searched_dt_s) > _DISAGREEING_S:
         other = start[0]._replace(dt_s=searched_dt_s, clock_error=0.0)
-        channel = track_channel(alignment.cells(other), work=work)
+        channel = track_fit(alignment, other, work)
         start = (other, channel) if rate(channel) > rate(start[1]) else start
     return _climb(alignment, start, [_RETIME_STEP], rate, work)
 
@@ -57,7 +57,7 @@ def _climb(
             before = best
             for _ in range(_MAX_STEPS):
                 fit = Candidate(*(a + sign * b for a, b in zip(best[0], step, strict=True)))
-                channel = track_channel(alignment.cells(fit), work=work)
+                channel = track_fit(alignment, fit, work)
                 if (reached := rate(channel)) < height + _WORTH_A_STEP:
                     break
                 best, height = (fit, channel), reached

@@ -22,9 +22,6 @@ _WINDOW = np.convolve(np.ones(SYMBOL_SAMPLES + 1), np.ones(_RAMP_SAMPLES) / _RAM
     np.float32
 )
 _WINDOW_GAIN = float((_WINDOW**2).sum())
-_NOISE_SPAN_BINS = 64  # wider than a cluster of signals, narrower than a receiver's slopes
-_NOISE_RANK = 21  # of those bins; low, because signals only ever add
-_NOISE_BIAS = 0.972  # what that rank reads in pure noise
 _WHITEN_ABOVE = 1.6  # a bin louder than this many times the noise is scaled down to it
 _STARTS_AT_ONCE = 96  # 16 s; each such stretch of a long search gives its own candidates
 _MANY_TRACKS = 20  # with more, every second start is enough: a drifting fit is rough anyway
@@ -64,16 +61,9 @@ def waterfall(band: Band, *, work: Workspace | None = None) -> Waterfall:
     work = work or Workspace()
     power = work.frames(len(band.samples) // HOP_SAMPLES, N_BINS)
     sums = stft_power(band, _WINDOW, -_RAMP_SAMPLES // 2, HOP_SAMPLES, power, work)
-    coverage = float(band.weights.sum()) / len(band.weights)
-    mean = sums / np.float32(len(power) * coverage + 1e-9)
-    mean += np.float32(1e-9 * float(mean.max()) + 1e-20)
-    centres = np.arange(0, N_BINS + 1, 8)
-    around = mean.take(
-        centres[:, None] + np.arange(_NOISE_SPAN_BINS) - _NOISE_SPAN_BINS // 2, mode="wrap"
-    )
-    around.sort(axis=1)
-    noise = np.interp(np.arange(N_BINS), centres, around[:, _NOISE_RANK] / _NOISE_BIAS)
-    return Waterfall(power, mean, noise.astype(np.float32))
+    mean, noise = np.empty((2, N_BINS), np.float32)
+    _dsp.bin_levels(sums, len(power), band.weights, mean, noise)
+    return Waterfall(power, mean, noise)
 
 
 def search(
