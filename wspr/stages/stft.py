@@ -10,7 +10,7 @@ from wspr.stages.workspace import Workspace
 N_BINS = 512
 MIDDLE_BIN = N_BINS // 2
 BIN_HZ = BASEBAND_RATE_HZ / N_BINS
-_BATCH_FRAMES = 96  # input and output of one batch fit in a small second-level cache
+_BATCH_FRAMES = 144  # smaller batches stay in the cache; larger ones hand the GIL over less often
 
 
 def stft_power(
