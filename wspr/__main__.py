@@ -1,6 +1,4 @@
-import sys
-
-from wspr.cli import main
+from wspr.cli import script
 
 if __name__ == "__main__":
-    sys.exit(main())
+    script()

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from wspr import __version__
-from wspr.cli.process import Parser, run_command
+from wspr.cli.process import Parser, run_as_process, run_command
 
 _COMMANDS = {
     "decode": "decode recordings",
@@ -21,13 +21,17 @@ def main(argv: Sequence[str] | None = None) -> int:
     return run_command(lambda: _dispatch(argv))
 
 
+def script() -> None:
+    """`main`, as the whole of a process."""
+    run_as_process(main)
+
+
 def _dispatch(argv: Sequence[str] | None) -> int:
     parser = Parser(
         prog="wspr",
         usage="wspr [-h] [--version] COMMAND ...",
         description="Decode WSPR beacon signals. `wspr COMMAND --help` describes a command.",
         epilog="commands:\n" + "\n".join(f"  {name:10}{text}" for name, text in _COMMANDS.items()),
-        formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("--version", action="version", version=f"wspr {__version__}")
     parser.add_argument("command", choices=_COMMANDS, metavar="COMMAND", help=argparse.SUPPRESS)
@@ -37,4 +41,4 @@ def _dispatch(argv: Sequence[str] | None) -> int:
     command = import_module(f"wspr.cli.{args.command}")
     parser = Parser(prog=f"wspr {args.command}", description=command.__doc__)
     command.add_arguments(parser)
-    return int(command.run(parser.parse_intermixed_args(args.rest)))
+    return int(command.run(parser.parse_in_any_order(args.rest)))

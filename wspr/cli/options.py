@@ -6,7 +6,7 @@ from dataclasses import fields
 from typing import Any, TypeVar
 
 from wspr.decoder.decoder import Decoder
-from wspr.decoder.settings import CLASSIC_DECODERS, DEPTHS
+from wspr.decoder.settings import AUDIO_RANGE_HZ, CLASSIC_DECODERS, DEPTHS, DT_RANGE_S
 from wspr.io.dial import band_dial_hz, parse_frequency_hz
 from wspr.io.formats import FORMATS
 from wspr.io.recording import SAMPLE_FORMATS, Input
@@ -40,17 +40,21 @@ def add_decoder_arguments(parser: argparse.ArgumentParser) -> None:
         "--dt-range",
         type=float,
         nargs=2,
-        default=(-5.0, 7.0),
+        default=DT_RANGE_S,
         metavar=("LOW", "HIGH"),
-        help="start offsets to search, in seconds within ±115 (default: -5 7)",
+        help="start offsets to search, in seconds within ±115 (default: {:g} {:g})".format(
+            *DT_RANGE_S
+        ),
     )
     add(
         "--audio-range",
         type=float,
         nargs=2,
-        default=(1390.0, 1610.0),
+        default=AUDIO_RANGE_HZ,
         metavar=("LOW", "HIGH"),
-        help="frequencies to search, in Hz from 1315 to 1685 (default: 1390 1610)",
+        help="frequencies to search, in Hz from 1315 to 1685 (default: {:g} {:g})".format(
+            *AUDIO_RANGE_HZ
+        ),
     )
     add("--max-drift", type=float, metavar="HZ", help="up to 60 (default: 20, or 4.5 when fast)")
     add(

@@ -1,20 +1,42 @@
 """What every command shares as a process: its start-up, its messages and its ways to end."""
 
 import argparse
+import atexit
 import gc
 import os
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from wspr.errors import printable
 
 INTERRUPTED, PIPE_CLOSED = 130, 141  # as a shell reports those signals
 
 
+class _Formatter(argparse.HelpFormatter):
+    """argparse makes a formatter for every option, and would import shutil to find its width."""
+
+    def __init__(self, prog: str) -> None:
+        super().__init__(prog, width=80)
+
+
 class Parser(argparse.ArgumentParser):
-    """Reports misuse in one line."""
+    """Starts quickly, and reports misuse in one line."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(formatter_class=_Formatter, **options)
+
+    def format_help(self) -> str:
+        self.formatter_class = (
+            argparse.RawDescriptionHelpFormatter if self.epilog else argparse.HelpFormatter
+        )
+        return super().format_help()
+
+    def parse_in_any_order(self, argv: list[str]) -> argparse.Namespace:
+        """`parse_intermixed_args`, which is slow, only if options stand between the files."""
+        args, left_over = self.parse_known_args(argv)
+        return self.parse_intermixed_args(argv) if left_over else args
 
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"{self.prog}: {printable(message)} (see {self.prog} --help)\n")
@@ -39,7 +61,7 @@ def describe(error: BaseException, name: str = "") -> str:
 
 def run_command(command: Callable[[], int]) -> int:
     """Run a command so that nothing a user can do ends in a traceback."""
-    if is_own_process := "numpy" not in sys.modules:
+    if "numpy" not in sys.modules:
         # Nothing here gains from BLAS threads, and starting them costs more than a decode.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
         gc.set_threshold(100_000)  # importing makes many objects and no garbage
@@ -58,9 +80,23 @@ def run_command(command: Callable[[], int]) -> int:
         except OSError:
             _discard_output()
         return 1
-    if is_own_process:
-        gc.freeze()  # or the exit would look through every object once more
     return status
+
+
+def run_as_process(main: Callable[[], int]) -> NoReturn:
+    """Exit with the status of `main`. Exit handlers run, but Python does not then take every
+    module apart, which costs a third as much as a decode."""
+    statuses: list[int] = []
+
+    @atexit.register  # before any others, so that it runs last
+    def skip_teardown() -> None:
+        with suppress(OSError, ValueError, AttributeError, IndexError):
+            sys.stdout.flush()
+            sys.stderr.flush()
+            os._exit(statuses[0])
+
+    statuses.append(main())
+    sys.exit(statuses[0])
 
 
 def _discard_output() -> None:

@@ -5,7 +5,7 @@ import os
 import sys
 from collections.abc import Sequence
 
-from wspr.cli.process import run_command
+from wspr.cli.process import run_as_process, run_command
 from wspr.errors import printable
 
 USAGE = """\
@@ -30,6 +30,11 @@ _FLAGS = "a:BcC:de:f:HJmo:qstvwz:"
 def main(argv: Sequence[str] | None = None) -> int:
     """The `wspr-wsprd` command. Returns its exit status."""
     return run_command(lambda: _parse_and_run(list(sys.argv[1:] if argv is None else argv)))
+
+
+def script() -> None:
+    """`main`, as the whole of a process."""
+    run_as_process(main)
 
 
 def _parse_and_run(argv: list[str]) -> int:

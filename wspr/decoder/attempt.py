@@ -16,7 +16,7 @@ MIN_EVIDENCE_BITS = 12.0
 MIN_MARGIN_BITS = 8.0  # over the next best message
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False, repr=False)
 class Attempt:
     """What was done with one candidate. Fields that it never got as far as are None."""
 

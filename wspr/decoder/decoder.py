@@ -7,7 +7,7 @@ from typing import Any
 
 from wspr.decoder.memory import CallMemory, StationMemory
 from wspr.decoder.receiver import Trace, receive
-from wspr.decoder.settings import Settings
+from wspr.decoder.settings import AUDIO_RANGE_HZ, DT_RANGE_S, Settings
 from wspr.io.recording import Input
 from wspr.io.slots import Slot
 from wspr.io.source import Source, read_slots
@@ -35,8 +35,8 @@ class Decoder:
         state: str | os.PathLike[str] | None = None,
         recall: bool = False,
         classic: str | None = None,
-        dt_range_s: tuple[float, float] = (-5.0, 7.0),
-        audio_range_hz: tuple[float, float] = (1390.0, 1610.0),
+        dt_range_s: tuple[float, float] = DT_RANGE_S,
+        audio_range_hz: tuple[float, float] = AUDIO_RANGE_HZ,
         max_drift_hz: float | None = None,
         budget_s: float | None = None,
     ) -> None:

@@ -25,17 +25,23 @@ _SILENCE = 1e-30
 _SAME_CHANNEL = 0.999  # the correlation above which a channel is a copy of another
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False, repr=False)
 class Trace:
     """What the decoder did with one slot, on the channel that gave the most."""
 
     slot: Slot
     spots: Spots
     before: Complex  # the baseband as it came, and
-    after: Complex  # with everything subtracted
+    residual: Complex  # with everything subtracted, after it was multiplied by
+    gain: float = 1.0
     attempts: list[Attempt] = field(default_factory=list)  # in order; kept only when asked for
     signals: list[Signal] = field(default_factory=list)
     stations: list[Station] = field(default_factory=list)  # decoded blind, for recall to remember
+
+    @property
+    def after(self) -> Complex:
+        """What is left of `before`, on the same scale."""
+        return self.residual[: len(self.before)] * np.float32(1 / self.gain)
 
 
 def receive(
@@ -69,7 +75,7 @@ def receive(
         spots.cut_short |= pipeline.cut_short
         trace.stations += _to_remember(residual.signals, lead_s)
         if not index or len(residual.signals) > len(trace.signals):
-            trace.before, trace.after = samples, band.samples[: len(samples)] * np.float32(1 / gain)
+            trace.before, trace.residual, trace.gain = samples, band.samples, gain
             trace.attempts, trace.signals = attempts or [], residual.signals
             spots.noise_dbfs = noise_dbfs(residual, slot, settings.range_hz, gain)
         if not (spots or spots.cut_short or hints or earlier):

@@ -3,15 +3,12 @@
 from collections.abc import Iterable
 from math import log10
 
-import numpy as np
-
 from wspr.decoder.residual import SAME_START_S, Residual, Signal
 from wspr.io.slots import Slot
-from wspr.protocol.constants import BASEBAND_RATE_HZ, SNR_BANDWIDTH_HZ
+from wspr.protocol.constants import SNR_BANDWIDTH_HZ
 from wspr.protocol.message import unpack
 from wspr.spot import Spot
 from wspr.stages.correlators import sync_quality
-from wspr.stages.sync_search import to_bin
 
 _SAME_HZ = 4.0  # one message twice within this is one transmission
 # Mains hum and overload put weaker copies beside a signal, which start at the same moment.
@@ -63,10 +60,7 @@ def distinct(spots: Iterable[Spot], earlier: Iterable[Spot] = ()) -> list[Spot]:
 
 def noise_dbfs(residual: Residual, slot: Slot, range_hz: tuple[float, float], gain: float) -> float:
     """The noise in 2500 Hz at the input, where `gain` is what the band was multiplied by."""
-    view = residual.view()
-    bins = np.arange(to_bin(range_hz[0]), to_bin(range_hz[1]) + 1)
-    typical = int(bins[np.argsort(view.noise[bins])[len(bins) // 2]])
-    power = view.noise_power((typical - to_bin(0)) * BASEBAND_RATE_HZ / len(view.noise))
+    power = residual.view().median_noise_power(range_hz)
     both_sides = 1 if slot.tuning.is_iq else 2  # real audio has as much at negative frequencies
     return round(
         10 * log10(both_sides * power * SNR_BANDWIDTH_HZ / slot.tuning.rate_hz / gain**2), 1

@@ -6,7 +6,7 @@ import numpy as np
 
 from wspr.decoder.attempt import Attempt
 from wspr.protocol.code import payload_tones
-from wspr.stages.band import SIGNAL_WIDTH_HZ, Band, Candidate
+from wspr.stages.band import SIGNAL_WIDTH_HZ, Band, Bytes, Candidate
 from wspr.stages.blanker import blank_static
 from wspr.stages.carriers import find_carriers, remove_carrier
 from wspr.stages.subtraction import Replica, restore, subtract
@@ -18,11 +18,12 @@ _CLEANER_BELOW = 0.7  # of the noise that a signal was last fitted in, for its n
 _BLANK_AGAIN_BELOW = 0.7  # of the band's power when it was last blanked
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False, repr=False)
 class Signal:
     """A transmission that was decoded and subtracted."""
 
     payload: int
+    tones: Bytes
     attempt: Attempt
     replica: Replica
     remnant: Replica | None = None  # what the first subtraction left, if that decoded again
@@ -77,19 +78,20 @@ class Residual:
         ]
         if same and same[0].remnant:
             return
-        replica = subtract(self.band, payload_tones(payload), fit, work=self._work)
+        tones = payload_tones(payload)
+        replica = subtract(self.band, tones, fit, work=self._work)
         if same:
             same[0].remnant = replica
             self._changed(replica.fit)
         else:
             self._disturb(replica.fit)
-            self.signals.append(Signal(payload, attempt, replica))
+            self.signals.append(Signal(payload, tones, attempt, replica))
 
     def refit(self) -> None:
         """Subtract afresh each signal that was fitted with a neighbour still in the way."""
         for signal in self.signals:
             if signal.stale:
-                old, tones = signal.replica, payload_tones(signal.payload)
+                old, tones = signal.replica, signal.tones
                 for replica in filter(None, (old, signal.remnant)):
                     restore(self.band, replica)
                 signal.replica = subtract(

@@ -11,6 +11,7 @@ from wspr.stages.sync_search import MAX_DRIFT_HZ
 MAX_OFFSET_HZ = 185.0  # from 1500 Hz: what a rate of 375 Hz has room for
 MAX_DT_S = 115.0
 USUAL_DRIFT_HZ = 4.5
+DT_RANGE_S, AUDIO_RANGE_HZ = (-5.0, 7.0), (1390.0, 1610.0)  # unless the user says otherwise
 
 
 class Round(NamedTuple):
@@ -75,15 +76,15 @@ DEPTHS = {
 CLASSIC_DECODERS = ("fano", "jelinek")
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@dataclass(frozen=True, slots=True, kw_only=True, eq=False, repr=False)
 class Settings:
     """The options of `Decoder`, checked. Its documentation describes them."""
 
     depth: str = "normal"
     classic: str | None = None
     recall: bool = False
-    dt_range_s: tuple[float, float] = (-5.0, 7.0)
-    audio_range_hz: tuple[float, float] = (1390.0, 1610.0)
+    dt_range_s: tuple[float, float] = DT_RANGE_S
+    audio_range_hz: tuple[float, float] = AUDIO_RANGE_HZ
     max_drift_hz: float | None = None
     budget_s: float | None = None
 

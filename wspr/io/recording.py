@@ -34,7 +34,7 @@ SAMPLE_FORMATS = {
 Block = NDArray[Any]
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@dataclass(frozen=True, slots=True, kw_only=True, eq=False, repr=False)
 class Input:
     """The options of `decode` that describe its input, checked. docs/api.md describes them."""
 
@@ -74,7 +74,7 @@ class Input:
             as_utc(self.time)
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False, repr=False)
 class Recording:
     """An open input. Blocks are [frame, channel]: int16, or float32 with full scale at 1."""
 

@@ -20,24 +20,25 @@ NO_PHASE = len(SPREADS_HZ)  # a further model, which looks at magnitudes alone
 _SPILL_PER_HZ = 0.3
 
 
-def _fading_model(spread_hz: float) -> list[float]:
-    """A two-pole Butterworth process, as one column of the table that csrc/track.h describes."""
+def _fading_models(spreads_hz: Doubles) -> Floats:
+    """Two-pole Butterworth processes, as the columns of the table that csrc/track.h describes."""
     time = (np.arange(8) + 0.5) / 8  # in symbols
     shapes = np.array([np.ones(8), (time - 0.5) / time.std()]) / 8
+    radians_per_symbol = np.pi * SYMBOL_S / 2**0.5 * spreads_hz[:, None, None]
 
     def covariance(symbols_apart: int) -> Doubles:
-        angle = np.abs(time[:, None] - time + symbols_apart) * (
-            np.pi * spread_hz * SYMBOL_S / 2**0.5
-        )
+        angle = np.abs(time[:, None] - time + symbols_apart) * radians_per_symbol
         return np.asarray(shapes @ (np.exp(-angle) * (np.cos(angle) + np.sin(angle))) @ shapes.T)
 
-    shows = np.sqrt(covariance(0).diagonal())
-    step = covariance(1) / np.outer(shows, shows)
-    noise = np.eye(2) - step @ step.T
-    return [*step.flat, *noise[0], noise[1, 1], *(shows * (1 + _SPILL_PER_HZ * spread_hz))]
+    shows = np.sqrt(covariance(0).diagonal(axis1=1, axis2=2))
+    step = covariance(1) / (shows[:, :, None] * shows[:, None, :])
+    noise = np.eye(2) - step @ step.mT
+    spill = 1 + _SPILL_PER_HZ * spreads_hz
+    rows = [*step.reshape(-1, 4).T, *noise[:, 0].T, noise[:, 1, 1], *(shows.T * spill)]
+    return np.array(rows, np.float32)
 
 
-_MODELS = np.array([_fading_model(spread_hz) for spread_hz in SPREADS_HZ], np.float32).T.copy()
+_MODELS = _fading_models(np.array(SPREADS_HZ))
 _EVERY_SYMBOL = ~np.zeros(4, np.uint64)
 
 

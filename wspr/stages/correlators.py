@@ -17,7 +17,8 @@ REFINEMENT_STEPS = (
     ("dt_s", 16 / BASEBAND_RATE_HZ, 2, True),
     ("freq_hz", 0.05, 2, True),
 )
-_SYNC_SIGNS = np.outer(2.0 * SYNC - 1, [-1, 1, -1, 1]).astype(np.float32)
+_SYNC_SIGNS = np.outer(2.0 * SYNC - 1, [-1, 1, -1, 1]).reshape(-1)
+_SIGNED_AND_PLAIN = np.array([_SYNC_SIGNS, abs(_SYNC_SIGNS)], np.float32)
 
 
 def correlate(band: Band, candidate: Candidate) -> Floats:
@@ -34,7 +35,8 @@ def sync_quality(magnitudes: Floats) -> float:
     >>> sync_quality(np.eye(4, dtype=np.float32)[SYNC])
     1.0
     """
-    return float((magnitudes * _SYNC_SIGNS).sum() / (magnitudes.sum() + 1e-30))
+    contrast, total = (_SIGNED_AND_PLAIN @ magnitudes.reshape(-1)).tolist()
+    return float(contrast / (total + 1e-30))
 
 
 def refine(band: Band, candidate: Candidate, *, min_sync: float = 0.10) -> list[Candidate]:

@@ -40,6 +40,11 @@ class Waterfall(NamedTuple):
         """The power that a sample would have if the whole band were as noisy as here."""
         return float(self.noise[to_bin(freq_hz)]) / _WINDOW_GAIN
 
+    def median_noise_power(self, range_hz: tuple[float, float]) -> float:
+        """The median of `noise_power` over a range of frequencies."""
+        levels = np.sort(self.noise[to_bin(range_hz[0]) : to_bin(range_hz[1]) + 1])
+        return float(levels[len(levels) // 2]) / _WINDOW_GAIN
+
     def scale(self) -> Floats:
         """A factor for each bin that brings noise to 1, and keeps loud bins from dominating."""
         return np.asarray(1 / np.maximum(self.noise, self.mean / _WHITEN_ABOVE), np.float32)
