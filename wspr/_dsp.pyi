@@ -6,6 +6,8 @@ _Doubles = NDArray[np.float64]
 _Complex = NDArray[np.complex64]
 _Bytes = NDArray[np.uint8]
 _Words = NDArray[np.uint64]
+_Fields = tuple[float, ...]
+_Summary = tuple[int, float, float]
 
 PATH: str
 PATHS: tuple[str, ...]
@@ -28,10 +30,17 @@ def fold_filter(
     fold: _Complex,
     out: _Complex,
 ) -> None: ...
-def cut_frames(
-    x: _Complex, weights: _Floats, window: _Floats, first: int, hop: int, frames: _Complex
+def next_frames(
+    spectra: _Complex,
+    power: _Floats,
+    sums: _Floats,
+    x: _Complex,
+    weights: _Floats,
+    window: _Floats,
+    first: int,
+    hop: int,
+    frames: _Complex,
 ) -> None: ...
-def bin_power(spectra: _Complex, out: _Floats, sums: _Floats) -> None: ...
 def bin_levels(
     sums: _Floats, n_frames: int, weights: _Floats, mean: _Floats, noise: _Floats
 ) -> None: ...
@@ -73,20 +82,26 @@ def align(
     steps: _Doubles,
     narrowed: _Floats,
     scratch: _Floats,
-) -> tuple[int, float, tuple[float, float, float, float, float, float]]: ...
-def read_cells(narrowed: _Floats, fields: tuple[float, ...], cells: _Complex) -> None: ...
-def track(
-    source: _Complex | _Floats,
-    fields: tuple[float, ...] | None,
     sync: _Bytes,
     models: _Floats,
-    symbols: _Floats,
-    llrs: _Floats,
-    gains: _Complex,
-    log_likelihoods: _Floats,
-    backward: _Floats,
+    record: _Floats,
+) -> tuple[bool, float, _Fields, _Summary]: ...
+def read_cells(narrowed: _Floats, fields: _Fields, cells: _Complex) -> None: ...
+def track(
+    cells: _Complex, sync: _Bytes, models: _Floats, record: _Floats, scratch: _Floats
+) -> _Summary: ...
+def climb(
+    narrowed: _Floats,
+    fields: _Fields,
+    steps: list[_Fields],
+    height: float,
+    word: _Words | None,
+    model: int,
+    sync: _Bytes,
+    models: _Floats,
+    record: _Floats,
     scratch: _Floats,
-) -> tuple[int, float]: ...
+) -> tuple[list[int], _Summary]: ...
 def score_words(
     symbols: _Floats,
     models: _Floats,
@@ -113,7 +128,7 @@ def despread(
     gains: _Complex,
 ) -> None: ...
 def subtract(
-    x: _Complex, edges: _Doubles, freqs: _Doubles, phases: _Doubles, gains: _Complex
+    x: _Complex, edges: _Doubles, freqs: _Doubles, phases: _Doubles, gains: _Complex, scale: float
 ) -> None: ...
 def wiener(
     spectrum: _Complex,

@@ -15,7 +15,7 @@ cdef extern from "kernels.h" nogil:
         MAX_TRACK_BINS, MAX_SEARCH_FRAMES, MAX_REACH, N_LEVELS, N_MODELS, MESSAGE_FLOATS
         BLOCKS_PER_SYMBOL, MAX_LIST, SEARCH_SCRATCH, ALIGN_SCRATCH, OSD_SCRATCH, FRAMES_PER_SYMBOL
         N_SHAPES, MODEL_FLOATS, PLANE, N_GAINS, TRANSFORM_TABLE, REFIT_SCRATCH
-        MAX_TAPS, MAX_STRIDE
+        MAX_TAPS, MAX_STRIDE, CELL_FLOATS
     const double MAX_CLOCK_ERROR
 
     ctypedef struct FilterInput:
@@ -24,9 +24,19 @@ cdef extern from "kernels.h" nogil:
         const int16_t *pcm
         long n_before, n
 
-    ctypedef struct Choice:
+    ctypedef struct Channel:
+        pass
+
+    ctypedef struct Summary:
         int model
-        float information_bits
+        float information_bits, sync
+
+    ctypedef struct Slope:
+        const float *z
+        const float *models
+        const uint8_t *sync
+        const uint64_t *word
+        int model
 
     ctypedef struct Fit:
         double start, freq, drift, bend, clock, score
@@ -65,16 +75,17 @@ cdef extern from "kernels.h" nogil:
         int (*align)(const float *, const float *, long, const uint8_t *, int, int, float, Fit *,
                      Fit *, float *, float *, float *) noexcept nogil
         void (*read_cells)(const float *, const Fit *, float *) noexcept nogil
-        void (*observe)(const float *, const uint8_t *, Observation *) noexcept nogil
-        Choice (*track)(const Observation *, const float *, float *, float *, float *, float *,
-                        float *) noexcept nogil
+        Summary (*track)(const float *, const uint8_t *, const float *, Channel *,
+                         float *) noexcept nogil
+        void (*climb)(const Slope *, Fit *, float, const Fit *, int, int *, Channel *,
+                      float *) noexcept nogil
         void (*score_words)(const Observation *, const float *, int, const float *,
                             const uint64_t *, int, const uint64_t *, float *) noexcept nogil
         int (*osd)(const float *, const uint64_t *, const float *, long, uint64_t *, int,
                    uint64_t *) noexcept nogil
         void (*despread)(const float *, const float *, long, const Waveform *,
                          float *) noexcept nogil
-        void (*subtract)(float *, long, const Waveform *, const float *) noexcept nogil
+        void (*subtract)(float *, long, const Waveform *, const float *, float) noexcept nogil
         Peak (*wiener)(const float *, int, int, int, float *, float *, double *) noexcept nogil
         void (*take_out)(float *, const float *, long, const uint8_t *, const float *, Replica *,
                          float *, float *) noexcept nogil
@@ -89,6 +100,7 @@ cdef enum:
     FAR = 10_000_000  # no sample or frame index is this large, so sums of them cannot overflow
     OBSERVATION_FLOATS = 14
     FIT_DOUBLES = 6
+    MAX_DIRECTIONS = 8  # in which to climb
 
 cdef const Kernels *kernels = NULL
 
@@ -168,6 +180,26 @@ cdef Fit checked_change(const float[:, ::1] narrowed, tuple fields) except *:
     return change
 
 
+cdef Channel *checked_channel(const uint8_t[::1] sync, const float[:, ::1] models,
+                              float[::1] record, float[::1] scratch) except NULL:
+    check_tones(sync, 1)
+    table("models", models.shape, MODEL_FLOATS, N_MODELS)
+    size("the length of record", record.shape[0], sizeof(Channel) // sizeof(float))
+    within("the length of scratch", scratch.shape[0], N_SYMBOLS * MESSAGE_FLOATS * N_MODELS, FAR)
+    return <Channel *>&record[0]
+
+
+cdef Summary track_at(const float *narrowed, const Fit *change, const uint8_t *sync,
+                      const float *models, Channel *channel, float *scratch) noexcept nogil:
+    cdef float cells[CELL_FLOATS]
+    kernels.read_cells(narrowed, change, cells)
+    return kernels.track(cells, sync, models, channel, scratch)
+
+
+cdef tuple summarised(Summary summary):
+    return summary.model, summary.information_bits, summary.sync
+
+
 def fold_filter(const float[::1] before not None, x, const float[::1] taps not None, int stride,
                 const cfloat[::1] fold not None, cfloat[::1] out not None):
     cdef const float[::1] floats
@@ -188,9 +220,15 @@ def fold_filter(const float[::1] before not None, x, const float[::1] taps not N
                             <const float *>&fold[0], <float *>&out[0], out.shape[0])
 
 
-def cut_frames(const cfloat[::1] x not None, const float[::1] weights not None,
-               const float[::1] window not None, long first, int hop,
-               cfloat[:, ::1] frames not None):
+def next_frames(const cfloat[:, ::1] spectra not None, float[:, ::1] power not None,
+                float[::1] sums not None, const cfloat[::1] x not None,
+                const float[::1] weights not None, const float[::1] window not None, long first,
+                int hop, cfloat[:, ::1] frames not None):
+    """Between two transforms: bin_power on one's result, and cut_frames for the next."""
+    within("the number of frames", max(power.shape[0], frames.shape[0]), 0, FAR // N_BINS)
+    size("a frame's length", power.shape[1], N_BINS)
+    table("spectra", spectra.shape, power.shape[0], N_BINS)
+    size("the number of sums", sums.shape[0], N_BINS)
     size("the number of weights", weights.shape[0], x.shape[0])
     multiple("the window's length", window.shape[0], MAX_LANES)
     within("the window's length", window.shape[0], 0, N_BINS)
@@ -198,19 +236,11 @@ def cut_frames(const cfloat[::1] x not None, const float[::1] weights not None,
     within("first", first, -FAR, FAR)
     within("hop", hop, 1, N_BINS)
     with nogil:
+        kernels.bin_power(<const float *>&spectra[0, 0], <int>power.shape[0], &power[0, 0],
+                          &sums[0])
         kernels.cut_frames(<const float *>&x[0], &weights[0], x.shape[0], &window[0],
                            <int>window.shape[0], first, hop, <float *>&frames[0, 0],
                            <int>frames.shape[0])
-
-
-def bin_power(const cfloat[:, ::1] spectra not None, float[:, ::1] out not None,
-              float[::1] sums not None):
-    within("the number of frames", out.shape[0], 0, FAR)
-    size("a frame's length", out.shape[1], N_BINS)
-    table("spectra", spectra.shape, out.shape[0], N_BINS)
-    size("the number of sums", sums.shape[0], N_BINS)
-    with nogil:
-        kernels.bin_power(<const float *>&spectra[0, 0], <int>out.shape[0], &out[0, 0], &sums[0])
 
 
 def bin_levels(const float[::1] sums not None, int n_frames, const float[::1] weights not None,
@@ -307,7 +337,13 @@ def match(const float[:, ::1] excess not None, const int32_t[::1] offsets not No
 def align(const cfloat[::1] x not None, const float[::1] weights not None,
           const uint8_t[::1] tones not None, bint known, double start, double freq, double drift,
           double bend, int reach, float min_score, double[:, ::1] steps not None,
-          float[:, ::1] narrowed not None, float[::1] scratch not None):
+          float[:, ::1] narrowed not None, float[::1] scratch not None,
+          const uint8_t[::1] sync not None, const float[:, ::1] models not None,
+          float[::1] record not None):
+    """A fit that is found is also tracked."""
+    cdef Channel *channel = checked_channel(sync, models, record, scratch)
+    cdef Summary summary = Summary(0, 0, 0)
+    cdef Fit change
     cdef float first_symbol = 0
     cdef Fit fit = Fit(start, freq, drift, bend, 0, 0)
     cdef int level
@@ -323,7 +359,12 @@ def align(const cfloat[::1] x not None, const float[::1] weights not None,
         level = kernels.align(<const float *>&x[0], &weights[0], x.shape[0], &tones[0], known,
                               reach, min_score, &fit, <Fit *>&steps[0, 0], &narrowed[0, 0],
                               &first_symbol, &scratch[0])
-    return level, first_symbol, (fit.start, fit.freq, fit.drift, fit.bend, fit.clock, fit.score)
+        if level >= 0:
+            change = Fit(first_symbol, 0, 0, 0, fit.clock, 0)
+            summary = track_at(&narrowed[0, 0], &change, &sync[0], &models[0, 0], channel,
+                               &scratch[0])
+    fields = fit.start, fit.freq, fit.drift, fit.bend, fit.clock, fit.score
+    return level >= 0, first_symbol, fields, summarised(summary)
 
 
 def read_cells(const float[:, ::1] narrowed not None, tuple fields not None,
@@ -334,41 +375,44 @@ def read_cells(const float[:, ::1] narrowed not None, tuple fields not None,
         kernels.read_cells(&narrowed[0, 0], &change, <float *>&cells[0, 0])
 
 
-def track(source not None, tuple fields, const uint8_t[::1] sync not None,
-          const float[:, ::1] models not None, float[:, ::1] symbols not None,
-          float[:, ::1] llrs not None, cfloat[:, ::1] gains not None,
-          float[::1] log_likelihoods not None, float[:, ::1] backward not None,
+def track(const cfloat[:, ::1] cells not None, const uint8_t[::1] sync not None,
+          const float[:, ::1] models not None, float[::1] record not None,
           float[::1] scratch not None):
-    """`source` is cells; or, with the `fields` of a change, a narrowed signal to read them from."""
-    cdef const cfloat[:, ::1] given
-    cdef const float[:, ::1] narrowed
-    cdef float read[2 * N_SYMBOLS * N_SHAPES * N_TONES]
-    cdef const float *cells = read
-    cdef Fit change
-    cdef Choice choice
-    if fields is None:
-        given = source
-        table("cells", given.shape, N_SYMBOLS, N_SHAPES * N_TONES)
-        cells = <const float *>&given[0, 0]
-    else:
-        narrowed = source
-        change = checked_change(narrowed, fields)
-    check_tones(sync, 1)
-    table("models", models.shape, MODEL_FLOATS, N_MODELS)
-    table("symbols", symbols.shape, N_SYMBOLS, OBSERVATION_FLOATS)
-    table("llrs", llrs.shape, N_SYMBOLS, N_MODELS)
-    table("gains", gains.shape, N_SYMBOLS, N_MODELS)
-    size("the number of log_likelihoods", log_likelihoods.shape[0], N_MODELS)
-    table("backward", backward.shape, N_SYMBOLS * MESSAGE_FLOATS, N_MODELS)
-    within("the length of scratch", scratch.shape[0], N_SYMBOLS * MESSAGE_FLOATS * N_MODELS, FAR)
+    cdef Channel *channel = checked_channel(sync, models, record, scratch)
+    cdef Summary summary
+    table("cells", cells.shape, N_SYMBOLS, N_SHAPES * N_TONES)
     with nogil:
-        if cells == read:
-            kernels.read_cells(&narrowed[0, 0], &change, read)
-        kernels.observe(cells, &sync[0], <Observation *>&symbols[0, 0])
-        choice = kernels.track(<const Observation *>&symbols[0, 0], &models[0, 0], &llrs[0, 0],
-                               <float *>&gains[0, 0], &log_likelihoods[0], &backward[0, 0],
-                               &scratch[0])
-    return choice.model, choice.information_bits
+        summary = kernels.track(<const float *>&cells[0, 0], &sync[0], &models[0, 0], channel,
+                                &scratch[0])
+    return summarised(summary)
+
+
+def climb(const float[:, ::1] narrowed not None, tuple fields not None, list steps not None,
+          float height, const uint64_t[::1] word, int model, const uint8_t[::1] sync not None,
+          const float[:, ::1] models not None, float[::1] record not None,
+          float[::1] scratch not None):
+    """Returns the steps taken, and if there are any, the summary of tracking where they led."""
+    cdef Channel *channel = checked_channel(sync, models, record, scratch)
+    cdef Fit change = checked_change(narrowed, fields)
+    cdef Slope slope = Slope(&narrowed[0, 0], &models[0, 0], &sync[0], NULL, model)
+    cdef Summary summary = Summary(0, 0, 0)
+    cdef Fit directions[MAX_DIRECTIONS]
+    cdef int taken[MAX_DIRECTIONS]
+    cdef int i, n_steps = len(steps), has_moved = False
+    within("the number of steps", n_steps, 0, MAX_DIRECTIONS)
+    for i in range(n_steps):
+        directions[i] = checked_change(narrowed, steps[i])
+    within("model", model, 0, N_MODELS)
+    if word is not None:
+        size("the length of word", word.shape[0], 4)
+        slope.word = &word[0]
+    with nogil:
+        kernels.climb(&slope, &change, height, directions, n_steps, taken, channel, &scratch[0])
+        for i in range(n_steps):
+            has_moved |= taken[i]
+        if has_moved:
+            summary = track_at(slope.z, &change, slope.sync, slope.models, channel, &scratch[0])
+    return [taken[i] for i in range(n_steps)], summarised(summary)
 
 
 def score_words(const float[:, ::1] symbols not None, const float[:, ::1] models not None,
@@ -416,10 +460,10 @@ def despread(const cfloat[::1] x not None, const float[::1] weights not None,
 
 def subtract(cfloat[::1] x not None, const double[::1] edges not None,
              const double[::1] freqs not None, const double[::1] phases not None,
-             const cfloat[::1] gains not None):
+             const cfloat[::1] gains not None, float scale):
     cdef Waveform waveform = checked_waveform(edges, freqs, phases, gains.shape[0])
     with nogil:
-        kernels.subtract(<float *>&x[0], x.shape[0], &waveform, <const float *>&gains[0])
+        kernels.subtract(<float *>&x[0], x.shape[0], &waveform, <const float *>&gains[0], scale)
 
 
 def wiener(const cfloat[::1] spectrum not None, int low, int high, float[::1] response not None,

@@ -1,6 +1,7 @@
 """The Fano sequential decoder."""
 
-from libc.stdint cimport int32_t, int64_t, uint64_t
+from libc.math cimport expf, fminf, log2f, lrintf
+from libc.stdint cimport int16_t, int32_t, int64_t, uint64_t
 
 from wspr._encode cimport ENCODE, MAX_BITS, TAIL_BITS, payload_bits_of
 
@@ -93,3 +94,26 @@ def fano(const int32_t[:, ::1] branch_metrics not None, int delta, int64_t max_c
             cycles += 1
     payload = nodes[n_payload - 1].state if node == end else None
     return payload, node.gamma, cycles, deepest - nodes
+
+
+def llr_metrics(const float[::1] llrs not None, float scale, float bias, float max_llr,
+                int32_t[:, ::1] out not None):
+    """Branch metrics from log likelihood ratios, two to a node, in units of 1 / `scale` bits.
+
+    A bit that goes against its ratio counts as if that were at most `max_llr`.
+    """
+    cdef Py_ssize_t node
+    cdef int half, bit
+    cdef int32_t metrics[2][2]
+    cdef float against, bits
+    if out.shape[1] != 4 or llrs.shape[0] != 2 * out.shape[0]:
+        raise ValueError(f"out must have a row of 4 for each two of the {llrs.shape[0]} llrs")
+    with nogil:
+        for node in range(out.shape[0]):
+            for half in range(2):
+                for bit in range(2):
+                    against = fminf((1 - 2 * bit) * llrs[2 * node + half], max_llr)
+                    bits = 1 - bias - log2f(1 + expf(against))
+                    metrics[half][bit] = <int16_t>lrintf(scale * bits)
+            for bit in range(4):
+                out[node, bit] = metrics[0][bit >> 1] + metrics[1][bit & 1]

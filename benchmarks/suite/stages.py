@@ -5,7 +5,11 @@ import numpy as np
 from wspr import _dsp, stages
 from wspr.protocol import convolve, deinterleave, encode, pack
 from wspr.simulate import Transmission, simulate_audio
+from wspr.stages.carriers import find_carriers
+from wspr.stages.channel import track_fit
+from wspr.stages.polish import polish
 from wspr.stages.recall import Station, find_stations
+from wspr.stages.soft import llr_branch_metrics
 from wspr.stages.subtraction import restore
 
 MESSAGE = "K1ABC FN42 33"
@@ -22,12 +26,13 @@ class _OneSignal:
         self.metrics = stages.branch_metrics(soft, stages.metric_table(40, 0.9))
         self.aligned = stages.align(self.band, self.place)
         self.cells = self.aligned.cells()
-        self.channel = stages.track_channel(self.cells)
+        self.tracked = track_fit(self.aligned.fit, self.cells, self.work)
+        self.channel = self.tracked.channel
         self.words = stages.osd(self.channel.llrs(3))
         self.tones, self.payload = encode(MESSAGE), pack(MESSAGE)
         self.replica = stages.subtract(self.band, self.tones, self.place)
         restore(self.band, self.replica)
-        self.spectra = np.ones((48, 512), np.complex64)
+        self.spectra, self.frames = np.ones((2, 48, 512), np.complex64)
 
 
 class Classic(_OneSignal):
@@ -66,6 +71,9 @@ class Deep(_OneSignal):
     def time_waterfall(self):
         stages.waterfall(self.band, work=self.work)
 
+    def time_find_carriers(self):
+        find_carriers(self.view)
+
     def time_search(self):
         stages.search(self.view, work=self.work)
 
@@ -84,6 +92,9 @@ class Deep(_OneSignal):
     def time_weigh(self):
         stages.weigh(self.words, self.channel.score_bits(3, self.words))
 
+    def time_polish(self):
+        polish(self.aligned, self.tracked, 3, self.words[0], self.work)
+
     def time_subtract_and_restore(self):
         restore(self.band, stages.subtract(self.band, self.tones, self.place, work=self.work))
 
@@ -98,11 +109,15 @@ class Kernels(_OneSignal):
     def time_correlate(self):
         stages.correlate(self.band, self.place)
 
-    def time_cut_frames(self):
-        _dsp.cut_frames(*self.band, self.band.weights[:320], 0, 64, self.spectra)
+    def time_next_frames(self):
+        power, sums, window = self.power[:48], self.power[48], self.band.weights[:320]
+        _dsp.next_frames(self.spectra, power, sums, *self.band, window, 0, 64, self.frames)
 
-    def time_bin_power(self):
-        _dsp.bin_power(self.spectra, self.power[:48], self.power[48])
+    def time_bin_levels(self):
+        _dsp.bin_levels(self.view.mean, 1, self.band.weights, self.power[0], self.power[1])
+
+    def time_llr_metrics(self):
+        llr_branch_metrics(self.channel.llrs(3))
 
     def time_read_cells(self):
         self.aligned.cells()
@@ -117,4 +132,4 @@ class Kernels(_OneSignal):
         _dsp.wiener(self.spectra[0], 100, 200, self.power[0, :256], self.spectra[1], np.empty(257))
 
     def time_subtract(self):
-        _dsp.subtract(self.band.samples, *self.replica.waveform, 0 * self.replica.gains)
+        _dsp.subtract(self.band.samples, *self.replica.waveform, self.replica.gains, 0)

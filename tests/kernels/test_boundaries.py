@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from wspr import _dsp, _fano, _jelinek
 from wspr.protocol import SYNC
-from wspr.stages.channel import _MODELS
+from wspr.stages.channel import _MODELS, Tracker
 from wspr.stages.ordered_statistics import _GENERATOR
 from wspr.stages.subtraction import _PHASORS
 
@@ -28,8 +28,17 @@ def calls():
     metrics, narrowed = np.ones((81, 4), np.int32), floats(2, _dsp.NARROWED_FLOATS)
     return {
         _dsp.fold_filter: [floats(9), floats(99), floats(32), 4, noise(8), noise(30)],
-        _dsp.cut_frames: [noise(999), floats(999), floats(64), 0, 64, noise((4, 512))],
-        _dsp.bin_power: [noise((3, 512)), floats(3, 512), floats(512)],
+        _dsp.next_frames: [
+            noise((3, 512)),
+            floats(3, 512),
+            floats(512),
+            noise(999),
+            floats(999),
+            floats(64),
+            0,
+            64,
+            noise((4, 512)),
+        ],
         _dsp.bin_levels: [floats(512), 9, floats(64), floats(512), floats(512)],
         _dsp.steady_peaks: [floats(9, 512), floats(512), floats(512) / 9],
         _dsp.blank: [noise(768), floats(768), floats(768), floats(3)],
@@ -62,18 +71,18 @@ def calls():
             np.ones((6, 6)),
             narrowed,
             scratch,
+            *Tracker().arguments,
         ],
         _dsp.read_cells: [narrowed, (40.0, 0.0, 0.0, 0.0, 0.0), noise((162, 8))],
-        _dsp.track: [
+        _dsp.track: [noise((162, 8)), *Tracker().arguments, scratch],
+        _dsp.climb: [
             narrowed,
             (40.0, 0.0, 0.0, 0.0, 0.0),
-            SYNC,
-            _MODELS,
-            floats(162, 14),
-            floats(162, 8),
-            noise((162, 8)),
-            floats(8),
-            floats(1134, 8),
+            [(1.0, 0.1, 0.0, 0.0, 0.01)] * 2,
+            -99.0,
+            words[0],
+            2,
+            *Tracker().arguments,
             scratch,
         ],
         _dsp.score_words: [
@@ -94,7 +103,7 @@ def calls():
             np.ones(_dsp.OSD_SCRATCH_WORDS, np.uint64),
         ],
         _dsp.despread: [noise(999), floats(999), edges, np.ones(4), np.ones(4), noise(16)],
-        _dsp.subtract: [noise(999), edges, np.ones(4), np.ones(4), noise(16)],
+        _dsp.subtract: [noise(999), edges, np.ones(4), np.ones(4), noise(16), 1.0],
         _dsp.wiener: [noise(64), 9, 20, floats(32), noise(64), np.ones(33)],
         _dsp.take_out: [
             noise(9999),
@@ -106,6 +115,7 @@ def calls():
             scratch,
         ],
         _fano.fano: [metrics, 60, 999, np.ones((9, 4), np.int64)],
+        _fano.llr_metrics: [floats(162), 10.0, 0.45, 8.0, metrics],
         _jelinek.jelinek: [metrics, 999],
     }
 
@@ -135,6 +145,8 @@ def test_a_kernel_given_anything_stays_inside_its_arrays(kernel, data):
     old, rng = arguments[which], np.random.default_rng(data.draw(st.integers(0, 99)))
     if isinstance(old, tuple):
         arguments[which] = tuple(data.draw(st.sampled_from([value, *WILD])) for value in old)
+    elif isinstance(old, list):
+        arguments[which] = [(data.draw(st.sampled_from(WILD)),) * 5] * data.draw(st.integers(0, 9))
     elif not isinstance(old, np.ndarray):
         arguments[which] = data.draw(
             st.sampled_from(WILD[:7] if kernel is _jelinek.jelinek else WILD)

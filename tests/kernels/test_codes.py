@@ -84,3 +84,11 @@ def test_the_decoders_give_up_and_check_their_input(decode):
     for shape in ((81, 3), (10, 4), (500, 4), (0, 4)):
         with pytest.raises(ValueError):
             decode(np.zeros(shape, np.int32), 10)
+
+
+def test_llr_metrics():
+    llrs = np.random.default_rng(4).normal(0, 6, 162).astype(np.float32)
+    against = np.minimum(llrs[:, None] * [1.0, -1.0], 8)
+    bits = np.rint(10 * (0.55 - np.log2(1 + np.exp(against))))
+    expected = (bits[0::2, :, None] + bits[1::2, None, :]).reshape(-1, 4)
+    assert llr_branch_metrics(llrs).tolist() == expected.tolist()

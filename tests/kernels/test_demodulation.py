@@ -10,9 +10,11 @@ from numpy.testing import assert_allclose
 from wspr import _dsp
 from wspr.protocol import SYNC, TONE_SPACING_HZ, convolve, encode, interleave, pack
 from wspr.simulate import Transmission
-from wspr.stages import Candidate, Workspace, align, condition, osd, track_channel
+from wspr.stages import Candidate, Workspace, align, condition, osd, sync_quality, track_channel
+from wspr.stages.alignment import align_and_track
 from wspr.stages.channel import _MODELS, NO_PHASE, data_bits, track_fit
 from wspr.stages.ordered_statistics import code_words
+from wspr.stages.polish import _RETIME_STEP, _steps, polish, retime
 
 
 def plain_cells(samples, fit):
@@ -57,20 +59,48 @@ def test_read_cells():
     assert_allclose(cells, np.vstack([mixed.sum(axis=2), mixed @ ramp]).T, atol=0.01)
 
 
-def test_tracking_a_fit_is_tracking_its_cells():
-    aligned = align(condition(baseband(Transmission(S, -27, spread_hz=0.2)), 375), Candidate(0.0))
-    near = aligned.fit._replace(dt_s=0.05, drift_hz=0.1, clock_error=1e-3)
-    got, expected = track_fit(aligned, near, Workspace()), track_channel(aligned.cells(near))
-    assert all(map(np.array_equal, got, expected))
-
-
-@pytest.mark.parametrize("snr_db", [-40, -30, 0])
-def test_information_is_what_entropy_leaves(snr_db):
-    channel = faded_channel(snr_db)
+@pytest.mark.parametrize("snr_db", [-36, -30, 0])
+def test_what_is_tracked_with_an_alignment(snr_db):
+    band = condition(baseband(Transmission(S, snr_db, spread_hz=0.2)), 375)
+    aligned, tracked = align_and_track(band, Candidate(0.0), None, 0.3, -9, Workspace())
+    channel = tracked.channel
+    assert all(map(np.array_equal, channel, track_channel(aligned.cells())))
     assert channel.best_model == channel.log_likelihoods.argmax()
     p = 1 / (1 + np.exp(np.minimum(abs(channel.llrs(channel.best_model).astype(float)), 30)))
     entropy = -(p * np.log2(p) + (1 - p) * np.log2(1 - p)).sum()
-    assert channel.information_bits == pytest.approx(162 - entropy, abs=1)
+    assert tracked.information_bits == pytest.approx(162 - entropy, abs=1)
+    assert tracked.sync == pytest.approx(sync_quality(abs(aligned.cells()[:, :4])), abs=1e-4)
+
+
+def plain_climb(aligned, fit, steps, rate):
+    def height(fit):
+        return rate(track_channel(aligned.cells(fit)))
+
+    for step in np.array(steps):
+        before = fit
+        for sign in (1, -1):
+            for _ in range(4 * (fit is before)):
+                if height(trial := Candidate(*(fit + sign * step))) < height(fit) + 0.3:
+                    break
+                fit = trial
+    return fit
+
+
+@pytest.mark.parametrize("late_s", [-0.1, 0.1])
+@pytest.mark.parametrize("model", [None, 3, NO_PHASE])
+def test_climbing_takes_the_steps_that_plain_python_does(model, late_s):
+    aligned = align(condition(baseband(Transmission(S, -28, spread_hz=0.1)), 375), Candidate(0.0))
+    fit, words, work = aligned.fit._replace(dt_s=late_s), code_words([pack(S)]), Workspace()
+    start = track_fit(fit, aligned.cells(fit), work)
+    if model is None:
+        got = retime(aligned, start, late_s, work)
+        expected = plain_climb(aligned, fit, [_RETIME_STEP], lambda c: c.log_likelihoods.max())
+    else:
+        got = polish(aligned, start, model, words[0], work)
+        expected = plain_climb(aligned, fit, _steps(model), lambda c: c.score_bits(model, words)[0])
+    assert got.fit != fit
+    assert_allclose(got.fit, expected, atol=1e-9)
+    assert_allclose(got.channel.llrs(3), track_channel(aligned.cells(expected)).llrs(3), atol=0.01)
 
 
 def test_the_levels_of_signal_and_noise_are_measured_tone_by_tone():

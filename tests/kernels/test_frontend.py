@@ -49,16 +49,15 @@ def test_steady_peaks_are_strong_narrow_and_always_on():
 
 
 @pytest.mark.parametrize("n_x", [0, 5, 1003])
-def test_cut_frames_and_bin_power(n_x):
+def test_next_frames(n_x):
     x, weights, window = noise(n_x), np.abs(noise(n_x, 1)), np.abs(noise(320, 2))
-    frames, power = np.full((9, 512), np.nan, np.complex64), np.full((9, 512), np.nan, np.float32)
-    _dsp.cut_frames(x, weights, window, -35, 128, frames)
+    frames, power = np.full((9, 512), np.nan, np.complex64), np.full((5, 512), np.nan, np.float32)
+    spectra, sums = noise((5, 512), 3), np.ones(512, np.float32)
+    _dsp.next_frames(spectra, power, sums, x, weights, window, -35, 128, frames)
     expected = padded(x * weights, -35 + 128 * np.arange(9)[:, None] + np.arange(320)) * window
     assert_allclose(frames, np.pad(expected, ((0, 0), (0, 192))), atol=1e-5)
-    sums = np.ones(512, np.float32)
-    _dsp.bin_power(frames, power, sums)
+    assert_allclose(power, np.abs(spectra) ** 2, rtol=1e-5)
     assert_allclose(sums, 1 + power.sum(axis=0), rtol=1e-5)
-    assert_allclose(power, np.abs(frames) ** 2, rtol=1e-5)
 
 
 @pytest.mark.parametrize("crash", [1.3, 30])

@@ -46,7 +46,7 @@ def test_subtract():
     gains = np.exp(0.3j * np.arange(20)).astype(np.complex64)
     sharp = gains - np.pad(np.diff(gains, 2), 1) / 8
     expected = x - waveform[n - ORIGIN] * np.interp(n, BLOCK_EDGES + 31.5, sharp)
-    _dsp.subtract(x, *WAVEFORM, gains)
+    _dsp.subtract(x, *WAVEFORM, gains / 2, 2)
     assert_allclose(x, expected, atol=0.03)
 
 

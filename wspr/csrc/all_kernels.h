@@ -11,6 +11,7 @@
 #include "align.h"
 #include "observe.h"
 #include "track.h"
+#include "climb.h"
 #include "osd.h"
 #include "subtract.h"
 #include "wiener.h"
@@ -19,6 +20,6 @@
 
 static const Kernels KERNELS = {
     PATH_NAME, fold_filter, blank, cut_frames, bin_power, bin_levels, steady_peaks, correlate,
-    search, match, align, read_cells, observe, track, score_words, osd, despread, subtract, wiener,
+    search, match, align, read_cells, track, climb, score_words, osd, despread, subtract, wiener,
     take_out,
 };

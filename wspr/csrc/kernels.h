@@ -29,6 +29,7 @@ enum {
     NARROW_MARGIN = 32,     /* room past the reach, for clock errors and vectors */
     /* Floats in one plane of those. Not a multiple of 1024, so that planes share no cache sets. */
     PLANE = (N_SYMBOLS + 1) * NARROW + 2 * (MAX_REACH + NARROW_MARGIN) + 48,
+    CELL_FLOATS = 2 * N_SYMBOLS * N_SHAPES * N_TONES,
     N_LEVELS = 5,           /* of coherence, that align() climbs through */
     N_MODELS = MAX_LANES,   /* fading models that track() follows side by side */
     MODEL_FLOATS = 9,
@@ -90,8 +91,25 @@ typedef struct {
     float plain_llr; /* soft bit from the tones' magnitudes alone */
 } Observation;
 
-/* The likeliest model of fading, and how much its soft bits claim to know. */
-typedef struct { int model; float information_bits; } Choice;
+/* What the tracker makes of a signal, under each model of fading. */
+typedef struct {
+    float llrs[N_SYMBOLS][N_MODELS], gains[N_SYMBOLS][N_MODELS][2];
+    float backward[N_SYMBOLS * MESSAGE_FLOATS][N_MODELS]; /* messages that score_words() needs */
+    float log_likelihoods[N_MODELS];                      /* of the symbols, against noise alone */
+    Observation symbols[N_SYMBOLS];
+} Channel;
+
+/* The likeliest model, how much its soft bits claim to know, and how clearly the sync shows. */
+typedef struct { int model; float information_bits, sync; } Summary;
+
+/* A search among small changes to the fit of a narrowed signal `z`. Each is rated by the score of
+ * `word` under `model`, or with no word by the best model's log likelihood. */
+typedef struct {
+    const float *z, *models;
+    const uint8_t *sync;
+    const uint64_t *word;
+    int model;
+} Slope;
 
 typedef struct {
     const char *name;
@@ -116,9 +134,10 @@ typedef struct {
                  int reach, float min_score, Fit *fit, Fit *steps, float *z, float *first_symbol,
                  float *scratch);
     void (*read_cells)(const float *z, const Fit *change, float *cells);
-    void (*observe)(const float *cells, const uint8_t *sync, Observation *out);
-    Choice (*track)(const Observation *symbols, const float *models, float *llrs, float *gains,
-                    float *log_likelihoods, float *backward, float *forward);
+    Summary (*track)(const float *cells, const uint8_t *sync, const float *models, Channel *out,
+                     float *scratch);
+    void (*climb)(const Slope *slope, Fit *change, float height, const Fit *steps, int n_steps,
+                  int *taken, Channel *trial, float *scratch);
     void (*score_words)(const Observation *symbols, const float *models, int model,
                         const float *backward, const uint64_t *words, int n_words,
                         const uint64_t *counted, float *out);
@@ -126,7 +145,8 @@ typedef struct {
                long n_patterns, uint64_t *words, int n_words, uint64_t *scratch);
     void (*despread)(const float *x, const float *weights, long n_x, const Waveform *waveform,
                      float *gains);
-    void (*subtract)(float *x, long n_x, const Waveform *waveform, const float *gains);
+    void (*subtract)(float *x, long n_x, const Waveform *waveform, const float *gains,
+                     float scale);
     Peak (*wiener)(const float *spectrum, int n, int low, int high, float *response,
                    float *filtered, double *total);
     void (*take_out)(float *x, const float *weights, long n_x, const uint8_t *tones,

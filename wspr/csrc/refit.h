@@ -164,5 +164,5 @@ static void take_out(float *x, const float *weights, long n_x, const uint8_t *to
     }
     if (follow_jumps(b->measured, replica->phases))
         follow_gains(x, weights, n_x, table, replica, gains, b);
-    subtract(x, n_x, &WAVEFORM_OF(replica), gains);
+    subtract(x, n_x, &WAVEFORM_OF(replica), gains, 1);
 }

@@ -85,8 +85,8 @@ INLINE void subtract_vector(float *x, long at, long end, vc part) {
         for (long j = 2 * MAX(0, -at); j < 2 * MIN(LANES, end - at); j++) x[2 * at + j] -= pairs[j];
 }
 
-/* x -= waveform * gain, the gain running in straight lines between the middles of the blocks. */
-static void subtract(float *x, long n_x, const Waveform *waveform, const float *gains) {
+/* x -= scale * waveform * gain, the gain running in straight lines between the blocks' middles. */
+static void subtract(float *x, long n_x, const Waveform *waveform, const float *gains, float scale) {
     enum { N = BLOCKS_PER_SYMBOL };
     int n_blocks = waveform->n_symbols * N;
     for (int i = 0; i < waveform->n_symbols; i++) {
@@ -94,6 +94,7 @@ static void subtract(float *x, long n_x, const Waveform *waveform, const float *
         long at = (long)ceil(edges[0]), end = MIN((long)ceil(edges[1]), n_x);
         float freq = turns_per_sample(waveform, i), per_sample = N / (float)(edges[1] - edges[0]);
         vc oscillator = phasor(lane_index() * freq + turns_at(waveform, i, at));
+        oscillator = cscale(oscillator, splat(scale));
         float angle = (float)TWO_PI * freq * LANES; /* phasor() is too rough for so many steps */
         vc step = csplat(cosf(angle), sinf(angle));
         /* How many blocks each lane lies past the middle of the block before this symbol. */

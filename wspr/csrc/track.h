@@ -160,19 +160,40 @@ static float information_bits(const float *llrs, int model) {
     return sum_lanes(known);
 }
 
-/* For each model: soft bits and gains [symbol][model], the log likelihood of the symbols against
- * noise alone, and the `backward` messages that score_words() needs. `forward` is scratch. */
-static Choice track(const Observation *symbols, const float *models, float *llrs, float *gains,
-                    float *log_likelihoods, float *backward, float *forward) {
+/* The first sweep gives the log likelihoods, the second the backward messages, and the third the
+ * soft bits and gains. Returns the likeliest model. `forward` is scratch. */
+static int run_sweeps(const float *models, int n_sweeps, Channel *c, float *forward) {
+    int best = 0;
     for (int lane = 0; lane < N_MODELS; lane += LANES) {
         Model model = load_model(models, lane, 0);
-        sweep(symbols, model, lane, 1, 0, forward, log_likelihoods, 0, 0);
-        sweep(symbols, model, lane, -1, forward, backward, 0, 0, 0);
-        sweep(symbols, model, lane, 1, backward, 0, 0, llrs, gains);
+        float *backward = (float *)c->backward;
+        sweep(c->symbols, model, lane, 1, 0, forward, c->log_likelihoods, 0, 0);
+        if (n_sweeps > 1) sweep(c->symbols, model, lane, -1, forward, backward, 0, 0, 0);
+        if (n_sweeps > 2)
+            sweep(c->symbols, model, lane, 1, backward, 0, 0, (float *)c->llrs, (float *)c->gains);
     }
-    int best = 0;
-    for (int m = 1; m < N_MODELS; m++) best = log_likelihoods[m] > log_likelihoods[best] ? m : best;
-    return (Choice){best, information_bits(llrs, best)};
+    for (int m = 1; m < N_MODELS; m++)
+        if (c->log_likelihoods[m] > c->log_likelihoods[best]) best = m;
+    return best;
+}
+
+/* From -1 to 1: how much stronger the tones that the sync bits allow are than the others. */
+static float sync_quality(const float *cells, const uint8_t *sync) {
+    float contrast[N_TONES] = {0}, total[N_TONES] = {0};
+    for (int i = 0; i < N_SYMBOLS; i++, cells += 2 * N_SHAPES * N_TONES)
+        for (int k = 0; k < N_TONES; k++) {
+            float magnitude = sqrtf(cells[2 * k] * cells[2 * k] + cells[2 * k + 1] * cells[2 * k + 1]);
+            contrast[k] += (2 * sync[i] - 1) * magnitude, total[k] += magnitude;
+        }
+    return (contrast[1] + contrast[3] - contrast[0] - contrast[2]) /
+           (total[0] + total[1] + total[2] + total[3] + 1e-30f);
+}
+
+static Summary track(const float *cells, const uint8_t *sync, const float *models, Channel *out,
+                     float *scratch) {
+    observe(cells, sync, out->symbols);
+    int best = run_sweeps(models, 3, out, scratch);
+    return (Summary){best, information_bits((float *)out->llrs, best), sync_quality(cells, sync)};
 }
 
 /* log2 of how much likelier each word is than a random one. Each bit is predicted from the word's

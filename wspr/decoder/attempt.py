@@ -6,7 +6,7 @@ import numpy as np
 
 from wspr.stages.alignment import Alignment
 from wspr.stages.band import Bytes, Candidate, Floats
-from wspr.stages.channel import NO_PHASE, Channel
+from wspr.stages.channel import NO_PHASE, Tracked
 from wspr.stages.evidence import Verdict
 from wspr.stages.sequential import TreeSearch
 from wspr.stages.soft import Metrics
@@ -24,12 +24,13 @@ class Attempt:
     fit: Candidate
     outcome: str = "no sync"
     method: str | None = None  # the rung that decoded it
+    sync: float = 0.0  # how clearly the sync pattern showed at `fit`
     verdict: Verdict | None = None  # the best seen, believed or not
     metrics: Metrics | None = None  # as given to the sequential decoder
     tree: TreeSearch | None = None
     # The deep rungs leave these:
     alignment: Alignment | None = None
-    channel: Channel | None = None
+    tracked: Tracked | None = None
     model: int = NO_PHASE
     # The classic chain leaves these:
     refinements: list[Candidate] | None = None
@@ -41,6 +42,11 @@ class Attempt:
         if self.alignment and self.alignment.found:
             return np.abs(self.alignment.cells(self.fit)[:, :4])
         return self.magnitudes
+
+    def adopt(self, tracked: Tracked, model: int | None = None) -> None:
+        """Go on with this fit and channel, under this model or else the likeliest."""
+        self.fit, self.sync, self.tracked = tracked.fit, tracked.sync, tracked
+        self.model = tracked.channel.best_model if model is None else model
 
     def consider(self, verdict: Verdict | None, method: str) -> bool:
         """Keep the verdict if it is the best so far or good enough, and say whether it was kept."""

@@ -56,7 +56,7 @@ def try_classic(band: Band, candidate: Candidate, algorithm: str) -> Attempt:
         soft = soft_symbols(magnitudes)
         if is_first:
             attempt.magnitudes, attempt.soft = magnitudes, soft
-        if sync_quality(magnitudes) < _MIN_SYNC:
+        if (sync := sync_quality(magnitudes)) < _MIN_SYNC:
             break
         metrics = branch_metrics(deinterleave(soft), _table())
         tree = (
@@ -67,7 +67,7 @@ def try_classic(band: Band, candidate: Candidate, algorithm: str) -> Attempt:
             attempt.consider(weigh(code_words([tree.payload]), score), f"classic-{algorithm}")
         if is_first or attempt.method:
             attempt.fit, attempt.magnitudes, attempt.soft = fit, magnitudes, soft
-            attempt.metrics, attempt.tree = metrics, tree
+            attempt.metrics, attempt.tree, attempt.sync = metrics, tree, sync
         if attempt.method:
             break
         attempt.outcome = "not enough evidence" if attempt.verdict else "the search gave up"

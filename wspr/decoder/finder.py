@@ -2,7 +2,7 @@
 
 from wspr.decoder.residual import Residual
 from wspr.decoder.settings import Round, Settings
-from wspr.stages.band import SIGNAL_WIDTH_HZ, Candidate
+from wspr.stages.band import SIGNAL_WIDTH_HZ, Candidate, overlapping
 from wspr.stages.sync_search import search
 from wspr.stages.workspace import Workspace
 
@@ -29,7 +29,7 @@ class Finder:
             return self._search(round_, [self._range_hz])
         changes = self._residual.changes[seen:]
         spans = _around(changes, SIGNAL_WIDTH_HZ + round_.max_drift_hz / 2, self._range_hz)
-        return [found for found in self._search(round_, spans) if any(map(found.overlaps, changes))]
+        return [found for found in self._search(round_, spans) if overlapping(found, changes)]
 
     def _search(self, round_: Round, spans_hz: list[Span]) -> list[Candidate]:
         if self._is_classic and spans_hz:

@@ -8,7 +8,7 @@ from wspr.decoder.finder import Finder
 from wspr.decoder.residual import Residual
 from wspr.decoder.rungs import try_candidate, try_recall
 from wspr.decoder.settings import Round, Settings
-from wspr.stages.band import Band, Candidate
+from wspr.stages.band import Band, Candidate, overlapping
 from wspr.stages.recall import Station, find_stations
 from wspr.stages.workspace import Workspace
 
@@ -58,7 +58,7 @@ class Pipeline:
             residual.clean()
         candidates, n_before = self._finder.new_candidates(round_), len(residual.changes)
         for candidate in candidates:
-            if any(map(candidate.overlaps, residual.changes[n_before:])):
+            if overlapping(candidate, residual.changes[n_before:]):
                 continue  # probably a shadow of what was just taken; the next search will tell
             if self._out_of_time():
                 break

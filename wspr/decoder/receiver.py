@@ -73,7 +73,8 @@ def receive(
         residual = pipeline.residual
         spots += [to_spot(signal, residual, slot) for signal in residual.signals]
         spots.cut_short |= pipeline.cut_short
-        trace.stations += _to_remember(residual.signals, lead_s)
+        if settings.recall:
+            trace.stations += _to_remember(residual.signals, lead_s)
         if not index or len(residual.signals) > len(trace.signals):
             trace.before, trace.residual, trace.gain = samples, band.samples, gain
             trace.attempts, trace.signals = attempts or [], residual.signals

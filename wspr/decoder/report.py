@@ -8,7 +8,6 @@ from wspr.io.slots import Slot
 from wspr.protocol.constants import SNR_BANDWIDTH_HZ
 from wspr.protocol.message import unpack
 from wspr.spot import Spot
-from wspr.stages.correlators import sync_quality
 
 _SAME_HZ = 4.0  # one message twice within this is one transmission
 # Mains hum and overload put weaker copies beside a signal, which start at the same moment.
@@ -24,7 +23,6 @@ def to_spot(signal: Signal, residual: Residual, slot: Slot) -> Spot:
     assert message and attempt.method and attempt.verdict
     noise = residual.view().noise_power(fit.freq_hz) * SNR_BANDWIDTH_HZ / tuning.rate_hz
     audio_hz = round(tuning.audio_hz(fit.freq_hz), 3)
-    magnitudes = attempt.tone_magnitudes()
     return Spot(
         time=slot.time,
         snr_db=round(
@@ -41,7 +39,7 @@ def to_spot(signal: Signal, residual: Residual, slot: Slot) -> Spot:
         method=attempt.method,
         evidence_bits=round(attempt.verdict.evidence_bits, 1),
         spread_hz=round(replica.spread_hz / slowness, 3),
-        sync=0.0 if magnitudes is None else round(max(0.0, sync_quality(magnitudes)), 2),
+        sync=round(max(0.0, attempt.sync), 2),
         call_hash=message.call_hash,
         offset_s=round(slot.offset_s, 2) + 0.0,
     )

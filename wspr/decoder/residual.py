@@ -6,7 +6,7 @@ import numpy as np
 
 from wspr.decoder.attempt import Attempt
 from wspr.protocol.code import payload_tones
-from wspr.stages.band import SIGNAL_WIDTH_HZ, Band, Bytes, Candidate
+from wspr.stages.band import SIGNAL_WIDTH_HZ, Band, Bytes, Candidate, overlapping
 from wspr.stages.blanker import blank_static
 from wspr.stages.carriers import find_carriers, remove_carrier
 from wspr.stages.subtraction import Replica, restore, subtract
@@ -73,8 +73,10 @@ class Residual:
         payload, fit = attempt.verdict.payload, attempt.fit
         same = [
             s
-            for s in self._near(fit)
-            if s.payload == payload and abs(s.replica.fit.dt_s - fit.dt_s) < SAME_START_S
+            for s in self.signals
+            if s.payload == payload
+            and s.replica.fit.overlaps(fit)
+            and abs(s.replica.fit.dt_s - fit.dt_s) < SAME_START_S
         ]
         if same and same[0].remnant:
             return
@@ -101,12 +103,9 @@ class Residual:
                     self._disturb(signal.replica.fit)
                 signal.stale, signal.remnant, self._view = False, None, None
 
-    def _near(self, place: Candidate) -> list[Signal]:
-        return [signal for signal in self.signals if signal.replica.fit.overlaps(place)]
-
     def _disturb(self, place: Candidate) -> None:
-        for signal in self._near(place):
-            signal.stale = True
+        for i in overlapping(place, [signal.replica.fit for signal in self.signals]):
+            self.signals[i].stale = True
         self._changed(place)
 
     def _changed(self, place: Candidate) -> None:

@@ -3,9 +3,9 @@
 from wspr.decoder.attempt import MIN_EVIDENCE_BITS, Attempt
 from wspr.decoder.settings import Round
 from wspr.protocol.code import deinterleave
-from wspr.stages.alignment import Alignment, align
+from wspr.stages.alignment import Alignment, align_and_track
 from wspr.stages.band import Band, Candidate
-from wspr.stages.channel import NO_PHASE, SPREADS_HZ, Channel, track_fit
+from wspr.stages.channel import NO_PHASE, SPREADS_HZ, Channel, Tracked, track_fit
 from wspr.stages.evidence import weigh
 from wspr.stages.ordered_statistics import code_words, osd
 from wspr.stages.polish import polish, retime
@@ -26,45 +26,44 @@ _POLISH_COST_BITS = 3.0
 
 def try_candidate(band: Band, candidate: Candidate, round_: Round, work: Workspace) -> Attempt:
     """Align, track the channel, and climb the rungs until one decodes."""
-    alignment = align(
-        band, candidate, reach_s=round_.reach_s, min_score=round_.min_align_score, work=work
+    alignment, tracked = align_and_track(
+        band, candidate, None, round_.reach_s, round_.min_align_score, work
     )
     attempt = Attempt(candidate, alignment.fit, alignment=alignment)
-    if not alignment.found:
+    if not tracked:
         return attempt
-    attempt.channel = channel = track_fit(alignment, alignment.fit, work)
-    attempt.model, attempt.outcome = channel.best_model, "too weak"
-    if channel.information_bits >= _FANO_FROM_BITS:
-        _try_fano(attempt, channel)
+    attempt.adopt(tracked)
+    attempt.outcome = "too weak"
+    if tracked.information_bits >= _FANO_FROM_BITS:
+        _try_fano(attempt, tracked.channel)
     if attempt.method:
         return attempt
     is_doubted = SPREADS_HZ[attempt.model] >= _PHASE_DOUBTED_FROM_HZ
     if is_doubted and candidate.score >= round_.retime_from_score:
-        attempt.fit, channel = retime(alignment, (attempt.fit, channel), candidate.dt_s, work)
-        attempt.channel, attempt.model = channel, channel.best_model
-    if channel.information_bits < round_.min_information_bits:
+        attempt.adopt(tracked := retime(alignment, tracked, candidate.dt_s, work))
+    if tracked.information_bits < round_.min_information_bits:
         return attempt
-    attempt.outcome, fit = "not enough evidence", attempt.fit
-    second = int(channel.log_likelihoods.argsort()[-2])
-    for model in [channel.best_model, *[NO_PHASE] * is_doubted, second][: round_.n_models]:
+    attempt.outcome, likelihoods = "not enough evidence", tracked.channel.log_likelihoods.tolist()
+    *_, second, first = sorted(range(len(likelihoods)), key=likelihoods.__getitem__)
+    for model in [first, *[NO_PHASE] * is_doubted, second][: round_.n_models]:
         if not attempt.method:
-            _try_osd(attempt, fit, channel, model, round_, work)
-    if is_doubted and channel.information_bits >= _JITTER_FROM_BITS:
-        _try_jitters(attempt, alignment, fit, round_, work)
+            _try_osd(attempt, tracked, model, round_, work)
+    if is_doubted and tracked.information_bits >= _JITTER_FROM_BITS:
+        _try_jitters(attempt, alignment, tracked.fit, round_, work)
     verdict = attempt.verdict
     if not attempt.method and verdict and verdict.evidence_bits >= round_.polish_from_bits:
         word = code_words([verdict.payload])[0]
-        fit, channel = polish(alignment, (attempt.fit, attempt.channel), attempt.model, word, work)
-        _try_osd(attempt, fit, channel, attempt.model, round_, work, _POLISH_COST_BITS)
+        polished = polish(alignment, attempt.tracked or tracked, attempt.model, word, work)
+        _try_osd(attempt, polished, attempt.model, round_, work, _POLISH_COST_BITS)
     return attempt
 
 
 def try_recall(band: Band, sighting: Sighting, n_stations: int, work: Workspace) -> Attempt:
     """Test one remembered message at one place."""
-    alignment, channel, verdict = recognise(band, sighting, n_stations, work=work)
+    alignment, tracked, verdict = recognise(band, sighting, n_stations, work=work)
     attempt = Attempt(sighting.candidate, alignment.fit, "not recalled", alignment=alignment)
-    if channel:
-        attempt.channel, attempt.model = channel, channel.best_model
+    if tracked:
+        attempt.adopt(tracked)
     if verdict:
         attempt.outcome, attempt.method, attempt.verdict = "decoded", "recall", verdict
     return attempt
@@ -84,21 +83,21 @@ def _try_jitters(
     for k in (-1, 1, -2, 2)[: round_.n_jitters]:
         if not attempt.method:
             fit = middle._replace(dt_s=middle.dt_s + k * _JITTER_S)
-            channel = track_fit(alignment, fit, work)
-            _try_osd(attempt, fit, channel, channel.best_model, round_, work, _JITTER_COST_BITS)
+            tracked = track_fit(fit, alignment.cells(fit), work)
+            _try_osd(attempt, tracked, tracked.channel.best_model, round_, work, _JITTER_COST_BITS)
 
 
 def _try_osd(
     attempt: Attempt,
-    fit: Candidate,
-    channel: Channel,
+    tracked: Tracked,
     model: int,
     round_: Round,
     work: Workspace,
     cost_bits: float = 0.0,
 ) -> None:
+    channel = tracked.channel
     words = osd(channel.llrs(model), n_patterns=round_.osd_patterns, work=work)
     least_bits = min(round_.polish_from_bits, MIN_EVIDENCE_BITS)
     verdict = weigh(words, channel.score_bits(model, words) - cost_bits, least_bits=least_bits)
     if attempt.consider(verdict, "osd-noncoherent" if model == NO_PHASE else "osd"):
-        attempt.fit, attempt.channel, attempt.model = fit, channel, model
+        attempt.adopt(tracked, model)

@@ -38,8 +38,8 @@ def signal_sections(trace: Trace, attempt: Attempt) -> list[Section]:
             )
         )
     sections += _channel(trace, attempt)
-    if attempt.channel:
-        llrs = attempt.channel.llrs(attempt.model)
+    if attempt.tracked:
+        llrs = attempt.tracked.channel.llrs(attempt.model)
         sections.append(_soft(llrs, "log likelihood ratio (nats)", 0))
         metrics = llr_branch_metrics(deinterleave(llrs)) if metrics is None else metrics
     elif attempt.soft is not None:
@@ -74,9 +74,9 @@ def _refinement(trace: Trace, attempt: Attempt) -> Section:
 
 
 def _channel(trace: Trace, attempt: Attempt) -> list[Section]:
-    if attempt.channel:
-        model = attempt.channel.best_model if attempt.model == NO_PHASE else attempt.model
-        gains = attempt.channel.gains[:, model]
+    if attempt.tracked:
+        model = attempt.tracked.channel.best_model if attempt.model == NO_PHASE else attempt.model
+        gains = attempt.tracked.channel.gains[:, model]
         source = f"before decoding, with the model for a Doppler spread of {SPREADS_HZ[model]:g} Hz"
     elif signal := next((s for s in trace.signals if s.attempt is attempt), None):
         gains, source = signal.replica.gains, "after decoding, in order to subtract it"

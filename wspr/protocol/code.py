@@ -34,7 +34,7 @@ def interleave(values: NDArray[_Scalar]) -> NDArray[_Scalar]:
 
 def deinterleave(values: NDArray[_Scalar]) -> NDArray[_Scalar]:
     """Reorder 162 values from the order on the air to the code's order."""
-    return _one_per_symbol(values).take(INTERLEAVE)
+    return np.asarray(_one_per_symbol(values)[INTERLEAVE])
 
 
 def payload_tones(payload: int) -> NDArray[np.uint8]:

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from wspr import _dsp
-from wspr.protocol.constants import N_SYMBOLS, SYMBOL_S, SYNC, TONE_SPACING_HZ
+from wspr.protocol.constants import N_SYMBOLS, SYMBOL_S, SYNC
 from wspr.stages.band import Band, Bytes, Candidate, Complex, Doubles, Floats, fit_from_kernels
+from wspr.stages.channel import Tracked, Tracker
 from wspr.stages.workspace import Workspace
 
 STEP_NAMES = (
@@ -39,20 +40,27 @@ class Alignment(NamedTuple):
         return cells
 
     def _change_to(self, near: Candidate) -> tuple[float, ...]:
-        """Where `near` lies in the narrowed signal, in the units of the kernels."""
+        """Where `near` lies in the narrowed signal."""
         fit = self.fit
-        return (
-            self.first_symbol + (near.dt_s - fit.dt_s) / SYMBOL_S * 16,
-            (near.freq_hz - fit.freq_hz) / TONE_SPACING_HZ,
-            (near.drift_hz - fit.drift_hz) / TONE_SPACING_HZ,
-            (near.bend_hz - fit.bend_hz) / TONE_SPACING_HZ,
+        change = Candidate(
+            near.freq_hz - fit.freq_hz,
+            near.dt_s - fit.dt_s,
+            near.drift_hz - fit.drift_hz,
+            near.bend_hz - fit.bend_hz,
             near.clock_error,
         )
+        return narrowed_units(change, self.first_symbol)
 
     def steps(self) -> dict[str, Candidate]:
         """The fit after each step that was taken."""
         rows = zip(STEP_NAMES, self.raw_steps.tolist(), strict=True)
         return {name: fit_from_kernels(row) for name, row in rows if any(row)}
+
+
+def narrowed_units(change: Candidate, first_symbol: float = 0.0) -> tuple[float, ...]:
+    """A change of fit as the kernels that read a narrowed signal take it."""
+    _, freq, drift, bend, clock, _ = change.for_kernels()
+    return first_symbol + change.dt_s / SYMBOL_S * 16, freq, drift, bend, clock
 
 
 def align(
@@ -65,11 +73,24 @@ def align(
     work: Workspace | None = None,
 ) -> Alignment:
     """Refine start, frequency, drift, bend and clock, from the sync bits or from known `tones`."""
-    steps = np.empty((_dsp.LEVELS + 1, 6))
+    return align_and_track(band, candidate, tones, reach_s, min_score, work or Workspace())[0]
+
+
+def align_and_track(
+    band: Band,
+    candidate: Candidate,
+    tones: Bytes | None,
+    reach_s: float,
+    min_score: float,
+    work: Workspace,
+) -> tuple[Alignment, Tracked | None]:
+    """`align`, and if that finds a fit, the channel along it."""
+    steps, tracker = np.empty((_dsp.LEVELS + 1, 6)), Tracker()
     narrowed = np.empty((2, _dsp.NARROWED_FLOATS), np.float32)
     start, freq, drift, bend, _, _ = candidate.for_kernels()
-    level, first_symbol, fit = _dsp.align(
-        *band,
+    found, first_symbol, fields, summary = _dsp.align(
+        band.samples,
+        band.weights,
         SYNC if tones is None else tones,
         tones is not None,
         start,
@@ -80,6 +101,9 @@ def align(
         min_score,
         steps,
         narrowed,
-        (work or Workspace()).floats,
+        work.floats,
+        *tracker.arguments,
     )
-    return Alignment(fit_from_kernels(fit), level >= 0, narrowed, first_symbol, steps)
+    fit = fit_from_kernels(fields)
+    alignment = Alignment(fit, found, narrowed, first_symbol, steps)
+    return alignment, tracker.result(fit, summary) if found else None

@@ -59,8 +59,17 @@ class Candidate(NamedTuple):
 
     def overlaps(self, other: "Candidate") -> bool:
         """Whether the two come close enough in frequency to disturb each other."""
-        parting_hz = abs(self.drift_hz - other.drift_hz) / 2
-        return abs(self.freq_hz - other.freq_hz) - parting_hz < SIGNAL_WIDTH_HZ
+        return bool(overlapping(self, [other]))
+
+
+def overlapping(place: Candidate, others: Sequence[Candidate]) -> list[int]:
+    """The indices of those that `place` overlaps. Drift apart widens what counts as close."""
+    freq_hz, drift_hz = place.freq_hz, place.drift_hz
+    return [
+        i
+        for i, other in enumerate(others)
+        if abs(freq_hz - other.freq_hz) - abs(drift_hz - other.drift_hz) / 2 < SIGNAL_WIDTH_HZ
+    ]
 
 
 def fit_from_kernels(fields: Sequence[float]) -> Candidate:

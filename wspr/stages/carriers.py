@@ -37,7 +37,7 @@ def remove_carrier(band: Band, freq_hz: float, *, work: Workspace | None = None)
     _dsp.wiener(
         forward.run()[0], low, high, np.empty(n, np.float32), inverse.input[0], np.empty(n + 1)
     )
-    _dsp.subtract(band.samples, *exact, inverse.run()[0, :n] * np.float32(0.5 / n))
+    _dsp.subtract(band.samples, *exact, inverse.run()[0, :n], 0.5 / n)
 
 
 def _steady(band: Band, freq_hz: float) -> Waveform:

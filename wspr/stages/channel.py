@@ -7,7 +7,6 @@ from numpy.typing import NDArray
 
 from wspr import _dsp
 from wspr.protocol.constants import N_SYMBOLS, SYMBOL_S, SYNC
-from wspr.stages.alignment import Alignment
 from wspr.stages.band import Bytes, Candidate, Complex, Doubles, Floats
 from wspr.stages.workspace import Workspace
 
@@ -40,6 +39,9 @@ def _fading_models(spreads_hz: Doubles) -> Floats:
 
 _MODELS = _fading_models(np.array(SPREADS_HZ))
 _EVERY_SYMBOL = ~np.zeros(4, np.uint64)
+# A `Channel` of csrc/kernels.h begins with rows of one float for each model. Where its parts end:
+_LLRS, _GAINS, _BACKWARD = (N_SYMBOLS * n for n in (1, 3, 3 + _dsp.MESSAGE_ROWS))
+_RECORD_FLOATS = (_BACKWARD + 1) * _dsp.MODELS + N_SYMBOLS * 14
 
 
 def data_bits(words: Words) -> Bytes:
@@ -56,7 +58,6 @@ class Channel(NamedTuple):
     gains: Complex  # [symbol, model]
     symbols: Floats
     backward: Floats
-    information_bits: float  # that the best model's soft bits claim; a message needs about 50
 
     def llrs(self, model: int) -> Floats:
         """log P(1) / P(0) for each data bit, in the order on the air."""
@@ -74,23 +75,47 @@ class Channel(NamedTuple):
         return scores
 
 
+class Tracked(NamedTuple):
+    """A fit, and the channel that was followed along it."""
+
+    fit: Candidate
+    channel: Channel
+    information_bits: float  # that the best model's soft bits claim; a message needs about 50
+    sync: float  # as `sync_quality` gives it
+
+
+class Tracker:
+    """Room for a kernel to track one channel in. Kernels that align or climb end by tracking,
+    because each return to Python makes threads queue for the GIL."""
+
+    def __init__(self) -> None:
+        self.arguments: tuple[Bytes, Floats, Floats] = (
+            SYNC,
+            _MODELS,
+            np.empty(_RECORD_FLOATS, np.float32),
+        )
+
+    def result(self, fit: Candidate, summary: tuple[int, float, float]) -> Tracked:
+        """What the kernel wrote, with the summary that it returned."""
+        record, n_in_rows = self.arguments[2], (_BACKWARD + 1) * _dsp.MODELS
+        rows = record[:n_in_rows].reshape(-1, _dsp.MODELS)
+        channel = Channel(
+            summary[0],
+            rows[_BACKWARD],
+            rows[:_LLRS],
+            rows[_LLRS:_GAINS].reshape(N_SYMBOLS, -1).view(np.complex64),
+            record[n_in_rows:].reshape(N_SYMBOLS, -1),
+            rows[_GAINS:_BACKWARD],
+        )
+        return Tracked(fit, channel, *summary[1:])
+
+
 def track_channel(cells: Complex, *, work: Workspace | None = None) -> Channel:
     """Follow the complex gain through a candidate's correlator outputs, with the data unknown."""
-    return _track(cells, None, work or Workspace())
+    return track_fit(Candidate(0.0), cells, work or Workspace()).channel
 
 
-def track_fit(alignment: Alignment, fit: Candidate, work: Workspace) -> Channel:
-    """`track_channel(alignment.cells(fit))` in one call to the kernels, which suits threads."""
-    return _track(alignment.narrowed, alignment._change_to(fit), work)
-
-
-def _track(source: Complex | Floats, change: tuple[float, ...] | None, work: Workspace) -> Channel:
-    symbols = np.empty((N_SYMBOLS, 14), np.float32)
-    llrs = np.empty((N_SYMBOLS, _dsp.MODELS), np.float32)
-    gains = np.empty((N_SYMBOLS, _dsp.MODELS), np.complex64)
-    likelihoods = np.empty(_dsp.MODELS, np.float32)
-    backward = np.empty((N_SYMBOLS * _dsp.MESSAGE_ROWS, _dsp.MODELS), np.float32)
-    model, information_bits = _dsp.track(
-        source, change, SYNC, _MODELS, symbols, llrs, gains, likelihoods, backward, work.floats
-    )
-    return Channel(model, likelihoods, llrs, gains, symbols, backward, information_bits)
+def track_fit(fit: Candidate, cells: Complex, work: Workspace) -> Tracked:
+    """The same for the cells of a fit, with what the decoder decides by."""
+    tracker = Tracker()
+    return tracker.result(fit, _dsp.track(cells, *tracker.arguments, work.floats))

@@ -21,8 +21,16 @@ def _generator() -> Words:
     return np.packbits(bits, axis=1, bitorder="little").view(np.uint64)
 
 
+def _every_sum(rows: Words) -> list[int]:
+    sums = [0]
+    for row in rows:
+        word = int.from_bytes(row.tobytes(), "little")
+        sums += [other ^ word for other in sums]
+    return sums
+
+
 _GENERATOR = _generator()
-_GENERATOR_ROWS = tuple(int.from_bytes(row.tobytes(), "little") for row in _GENERATOR)
+_SUMS_OF_FIVE_ROWS = [_every_sum(_GENERATOR[row : row + 5]) for row in range(0, PAYLOAD_BITS, 5)]
 _TAG_COSTS = -np.log(np.array(tag_shares(), np.float32) + np.float32(1e-30))
 
 
@@ -31,8 +39,8 @@ def code_words(payloads: Iterable[int]) -> Words:
     packed = bytearray()
     for payload in payloads:
         word = 0
-        for row in _GENERATOR_ROWS:
-            word, payload = word ^ row if payload & 1 else word, payload >> 1
+        for sums in _SUMS_OF_FIVE_ROWS:
+            word, payload = word ^ sums[payload & 31], payload >> 5
         packed += word.to_bytes(32, "little")
     return np.ndarray((len(packed) // 32, 4), np.uint64, packed)
 

@@ -1,17 +1,13 @@
-"""Improving a fit by small steps, each judged by tracking the channel afresh."""
+"""Improving a fit by small steps, each judged by tracking the channel afresh. The loops are in
+csrc/climb.h."""
 
-from collections.abc import Callable, Iterable
-
+from wspr import _dsp
 from wspr.protocol.constants import N_SYMBOLS, SYMBOL_S
-from wspr.stages.alignment import Alignment
+from wspr.stages.alignment import Alignment, narrowed_units
 from wspr.stages.band import Candidate
-from wspr.stages.channel import NO_PHASE, SPREADS_HZ, Channel, Words, track_fit
+from wspr.stages.channel import NO_PHASE, SPREADS_HZ, Tracked, Tracker, Words, track_fit
 from wspr.stages.workspace import Workspace
 
-Tracked = tuple[Candidate, Channel]
-
-_MAX_STEPS = 4  # along each direction
-_WORTH_A_STEP = 0.3  # bits or nats
 _RETIME_STEP = Candidate(0, 0.08)
 _DISAGREEING_S = 0.12  # the search's own grid explains a smaller difference
 
@@ -21,15 +17,10 @@ def retime(alignment: Alignment, start: Tracked, searched_dt_s: float, work: Wor
 
     Alignment leans on phase, and can be half a symbol out for a signal that has little.
     """
-
-    def rate(channel: Channel) -> float:
-        return float(channel.log_likelihoods[channel.best_model])
-
-    if abs(start[0].dt_s - searched_dt_s) > _DISAGREEING_S:
-        other = start[0]._replace(dt_s=searched_dt_s, clock_error=0.0)
-        channel = track_fit(alignment, other, work)
-        start = (other, channel) if rate(channel) > rate(start[1]) else start
-    return _climb(alignment, start, [_RETIME_STEP], rate, work)
+    if abs(start.fit.dt_s - searched_dt_s) > _DISAGREEING_S:
+        other = start.fit._replace(dt_s=searched_dt_s, clock_error=0.0)
+        start = max(start, track_fit(other, alignment.cells(other), work), key=_log_likelihood)
+    return _climb(alignment, start, [_RETIME_STEP], _log_likelihood(start), None, 0, work)
 
 
 def polish(
@@ -39,31 +30,37 @@ def polish(
 
     A wrong word gains a little too, so a score on the returned channel must be discounted.
     """
-    return _climb(
-        alignment, start, _steps(model), lambda c: float(c.score_bits(model, word[None])[0]), work
-    )
+    height = float(start.channel.score_bits(model, word[None])[0])
+    return _climb(alignment, start, _steps(model), height, word, model, work)
+
+
+def _log_likelihood(tracked: Tracked) -> float:
+    return float(tracked.channel.log_likelihoods[tracked.channel.best_model])
 
 
 def _climb(
     alignment: Alignment,
-    best: Tracked,
-    steps: Iterable[Candidate],
-    rate: Callable[[Channel], float],
+    start: Tracked,
+    steps: list[Candidate],
+    height: float,
+    word: Words | None,
+    model: int,
     work: Workspace,
 ) -> Tracked:
-    height = rate(best[1])
-    for step in steps:
-        for sign in (1, -1):
-            before = best
-            for _ in range(_MAX_STEPS):
-                fit = Candidate(*(a + sign * b for a, b in zip(best[0], step, strict=True)))
-                channel = track_fit(alignment, fit, work)
-                if (reached := rate(channel)) < height + _WORTH_A_STEP:
-                    break
-                best, height = (fit, channel), reached
-            if best is not before:
-                break
-    return best
+    fit, tracker = start.fit, Tracker()
+    taken, summary = _dsp.climb(
+        alignment.narrowed,
+        alignment._change_to(fit),
+        [narrowed_units(step) for step in steps],
+        height,
+        word,
+        model,
+        *tracker.arguments,
+        work.floats,
+    )
+    for step, n in zip(steps, taken, strict=True):
+        fit = Candidate(*(a + n * b for a, b in zip(fit, step, strict=True))) if n else fit
+    return tracker.result(fit, summary) if any(taken) else start
 
 
 def _steps(model: int) -> list[Candidate]:

@@ -10,9 +10,9 @@ from wspr import _dsp
 from wspr.protocol.code import payload_tones
 from wspr.protocol.constants import INTERLEAVE, N_SYMBOLS, PAYLOAD_BITS, POWERS_DBM, TAIL_BITS
 from wspr.protocol.message import join_fields, split_fields, unpack
-from wspr.stages.alignment import Alignment, align
+from wspr.stages.alignment import Alignment, align_and_track
 from wspr.stages.band import Band, Candidate, Floats, start_to_dt_s
-from wspr.stages.channel import Channel, Words, track_channel
+from wspr.stages.channel import Channel, Tracked, Words
 from wspr.stages.evidence import Verdict, lopsidedness_bits
 from wspr.stages.ordered_statistics import code_words
 from wspr.stages.stft import BIN_HZ, MIDDLE_BIN, N_BINS
@@ -48,7 +48,7 @@ class _Bars(NamedTuple):
 # With bars against noise 3 bits lower, noise got through in one slot of 2000.
 _STAYED, _MOVED = _Bars(1.8, 29.0, 8.0), _Bars(3.6, 37.0, 18.0)
 _STAY_BINS = 8  # about ±3 Hz
-_STAY_S, _MOVE_S = 0.25, 1.0
+_STAY_S, _MOVE_S, _ALIGN_S = 0.25, 1.0, 0.3
 _USUAL_CHANGES = (0.1, 0.05, 5e-4)  # of drift and bend in Hz, and of the clock
 _CELL_LIMIT = 8.0  # times the noise: no burst counts for more
 # How often a station comes back with one field changed, and the odds of that which are tolerated.
@@ -96,25 +96,27 @@ def _match(
 
 def recognise(
     band: Band, sighting: Sighting, n_stations: int, *, work: Workspace | None = None
-) -> tuple[Alignment, Channel | None, Verdict | None]:
+) -> tuple[Alignment, Tracked | None, Verdict | None]:
     """Align on the station's tones. There is a verdict only if the message beats noise, any other
     message in its place, and its near twins."""
     payload, bars = sighting.station.payload, _MOVED if sighting.moved else _STAYED
     tones = payload_tones(payload)
-    alignment = align(band, sighting.candidate, tones=tones, min_score=bars.match_score, work=work)
-    if not alignment.found:
+    alignment, tracked = align_and_track(
+        band, sighting.candidate, tones, _ALIGN_S, bars.match_score, work or Workspace()
+    )
+    if not tracked:
         return alignment, None, None
-    channel = track_channel(alignment.cells(), work=work)
+    channel = tracked.channel
     word, model = code_words([payload]), channel.best_model
     score = float(channel.score_bits(model, word)[0])
     evidence = score - log2(n_stations) - lopsidedness_bits(word[0].tolist())
     evidence -= _liberties_bits(alignment.fit, sighting.station)
     against_noise = evidence + float(channel.log_likelihoods[model]) / log(2)
     if evidence < bars.against_other_bits or against_noise < bars.against_noise_bits:
-        return alignment, channel, None
+        return alignment, tracked, None
     odds = _twin_odds(channel, model, payload, score)
     verdict = Verdict(payload, evidence, -log2(odds)) if odds < _MAX_TWIN_ODDS else None
-    return alignment, channel, verdict
+    return alignment, tracked, verdict
 
 
 def _liberties_bits(fit: Candidate, station: Station) -> float:

@@ -5,6 +5,7 @@ from math import erfc, sqrt
 import numpy as np
 from numpy.typing import NDArray
 
+from wspr import _fano
 from wspr.protocol.constants import N_SYMBOLS, SYNC
 from wspr.stages.band import Bytes, Doubles, Floats
 
@@ -12,7 +13,6 @@ Metrics = NDArray[np.int32]
 
 METRIC_SCALE = 10
 METRIC_BIAS = 0.45  # a little under the code's rate, so that the right path's metric rises
-_AGAINST_BIT = np.array([1, -1], np.float32)
 _MAX_LLR = 8.0  # no one symbol may outvote dozens of others
 _IMPOSSIBLE_BITS = -33.0
 # Soft symbols have a deviation of 50, and those of weak FSK look like this much signal in this much
@@ -65,14 +65,12 @@ def metric_table(
 
 def branch_metrics(soft: Bytes, table: Metrics) -> Metrics:
     """For each node, the metrics of the pairs 00, 01, 10 and 11, from deinterleaved bytes."""
-    return _pair_up(table[:, soft].T)
+    bits = table[:, soft].T
+    return np.ascontiguousarray((bits[0::2, :, None] + bits[1::2, None, :]).reshape(-1, 4))
 
 
 def llr_branch_metrics(llrs: Floats, *, bias: float = METRIC_BIAS) -> Metrics:
     """The same from deinterleaved log likelihood ratios, whose true metric needs no table."""
-    odds = np.exp(np.minimum(llrs[:, None] * _AGAINST_BIT, _MAX_LLR))
-    return _pair_up(np.rint(METRIC_SCALE * (1 - bias - np.log2(1 + odds))).astype(np.int32))
-
-
-def _pair_up(per_bit: Metrics) -> Metrics:
-    return np.ascontiguousarray((per_bit[0::2, :, None] + per_bit[1::2, None, :]).reshape(-1, 4))
+    metrics = np.empty((len(llrs) // 2, 4), np.int32)
+    _fano.llr_metrics(llrs, METRIC_SCALE, bias, _MAX_LLR, metrics)
+    return metrics

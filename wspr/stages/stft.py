@@ -10,7 +10,7 @@ from wspr.stages.workspace import Workspace
 N_BINS = 512
 MIDDLE_BIN = N_BINS // 2
 BIN_HZ = BASEBAND_RATE_HZ / N_BINS
-_BATCH_FRAMES = 144  # smaller batches stay in the cache; larger ones hand the GIL over less often
+_BATCH_FRAMES = 180  # smaller batches stay in the cache; larger ones hand the GIL over less often
 
 
 def stft_power(
@@ -25,8 +25,11 @@ def stft_power(
     shifting = np.array(window, np.float32)
     sums = np.zeros(N_BINS, np.float32)
     shifting[1::2] *= -1  # moves 0 Hz to the middle bin
-    for row in range(0, len(out), _BATCH_FRAMES):
+    spectra, done = plan.input[:0], out[:0]
+    for row in range(0, len(out) + _BATCH_FRAMES, _BATCH_FRAMES):
         rows = out[row : row + _BATCH_FRAMES]
-        _dsp.cut_frames(*band, shifting, first + row * hop, hop, plan.input)
-        _dsp.bin_power(plan.run()[: len(rows)], rows, sums)
+        frames = plan.input[: len(rows)]
+        _dsp.next_frames(spectra, done, sums, *band, shifting, first + row * hop, hop, frames)
+        if len(rows):
+            spectra, done = plan.run()[: len(rows)], rows
     return sums

@@ -87,4 +87,4 @@ def subtract(
 
 def restore(band: Band, replica: Replica) -> None:
     """Put back what `subtract` took, so that it can be fitted again with its neighbours gone."""
-    _dsp.subtract(band.samples, *replica.waveform, -replica.gains)
+    _dsp.subtract(band.samples, *replica.waveform, replica.gains, -1)

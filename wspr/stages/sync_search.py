@@ -1,6 +1,5 @@
 """A search for the sync pattern itself, which needs no visible peak in the spectrum."""
 
-from collections.abc import Iterator
 from functools import lru_cache
 from math import ceil, floor, log1p
 from typing import NamedTuple
@@ -105,22 +104,27 @@ def search(
             best,
             scratch,
         )
-        for peak, score, between in _peaks(best[0] / _SCORE_DEVIATION, min_score):
-            if low <= first_bin + peak <= high:
-                drift_hz, bend_hz = shapes[int(best[2, peak])]
-                freq_hz = (first_bin + peak + between - MIDDLE_BIN) * BIN_HZ - bend_hz / 3
-                dt_s = start_to_dt_s(float(best[1, peak]) * HOP_SAMPLES)
-                found.append(Candidate(freq_hz, dt_s, drift_hz, bend_hz, score=score))
+        scores, best_starts, best_tracks = best.tolist()
+        for i in _peaks(scores, min_score * _SCORE_DEVIATION):
+            if low <= first_bin + i <= high:
+                before, top, after = scores[i - 1 : i + 2]
+                between = (after - before) / (2 * (2 * top - before - after))
+                drift_hz, bend_hz = shapes[int(best_tracks[i])]
+                freq_hz = (first_bin + i + between - MIDDLE_BIN) * BIN_HZ - bend_hz / 3
+                dt_s = start_to_dt_s(best_starts[i] * HOP_SAMPLES)
+                found.append(
+                    Candidate(freq_hz, dt_s, drift_hz, bend_hz, 0.0, top / _SCORE_DEVIATION)
+                )
     return sorted(found, key=lambda candidate: -candidate.score)
 
 
-def _peaks(scores: Floats, least: float) -> Iterator[tuple[int, float, float]]:
-    """Each local maximum: its index, its height, and how far off that index its top lies."""
-    middle = scores[1:-1]
-    is_peak = (middle > scores[:-2]) & (middle >= scores[2:]) & (middle > least)
-    for i in is_peak.nonzero()[0].tolist():
-        before, score, after = scores[i : i + 3].tolist()
-        yield i + 1, score, (after - before) / (2 * (2 * score - before - after))
+def _peaks(scores: list[float], least: float) -> list[int]:
+    """The index of each local maximum above `least`."""
+    return [
+        i
+        for i, score in enumerate(scores[1:-1], 1)
+        if score > least and scores[i - 1] < score >= scores[i + 1]
+    ]
 
 
 @lru_cache(maxsize=8)
