@@ -249,6 +249,7 @@ def wav_header(rate=12000, channels=1, length=4000):
         ("a.c2", c2_bytes(noise(9), "a")[:5000], "truncated"),
         ("a.c2", bytes(360_026), "no .c2 file"),
         ("a.txt", b"hello" * 99, "not audio"),
+        ("a.wav", wav_header(rate=0) + bytes(4000), "rate is 0"),
         ("a.wav", wav_header(rate=3000) + bytes(4000), "rate is 3000"),
         ("a.wav", wav_header(rate=2_000_000_000) + bytes(4000), "rate is 2000000000"),
         ("a.wav", wav_header(channels=500) + bytes(4000), "500 channels"),

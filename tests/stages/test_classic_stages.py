@@ -38,6 +38,18 @@ def test_conditioning_does_not_depend_on_where_blocks_are_cut(rate, centre_hz, i
     assert_allclose(convert([0, 1, 8, 1001, 1001, 20_000]), convert([]), atol=1e-4)
 
 
+@pytest.mark.parametrize("rate", [12000, 8000])
+def test_16_bits_are_conditioned_like_floats_wherever_they_are_cut(rate):
+    samples = (noise(30_000).real * 5000).astype(np.int16)
+
+    def convert(blocks):
+        converter = Downconverter(rate, 1500, is_complex=False)
+        return np.concatenate([*map(converter.feed, blocks), converter.finish()])
+
+    blocks = np.split(samples, [0, 1, 8, 1001, 1001, 20_000])
+    assert_allclose(convert(blocks), convert([samples / 2**15]), atol=1e-5)
+
+
 def test_the_spectrogram_is_numpys(band):
     power, window = stages.spectrogram(band), np.sin(np.pi * (np.arange(512) + 0.5) / 512)
     frames = np.pad(band.samples, (0, 512))[128 * np.arange(359)[:, None] + np.arange(512)]
