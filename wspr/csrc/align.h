@@ -71,7 +71,8 @@ static void make_pilots(Strip *strip, float decided) {
             vf lead = powers[k] - powers[k + 2];
             store_planar(pilots + 2 * k * PLANE + m, PLANE,
                          cscale(cadd(cells[k], cells[k + 2]), splat(.70710678f)));
-            store(energies + k * PLANE + m, powers[k] + powers[k + 2] + decided * vmax(lead, -lead));
+            store(energies + k * PLANE + m,
+                  powers[k] + powers[k + 2] + decided * vmax(lead, -lead));
         }
     }
 }

@@ -48,5 +48,6 @@ static void blank(const float *x, const float *weights, int n_blocks, float *out
     }
     int is_worth_it = in_crashes > WORTH_DOING * total;
     for (long i = 0; i < n_x; i += LANES)
-        store(out + i, choose(load(weights + i) > 0, is_worth_it ? load(out + i) : splat(1), splat(0)));
+        store(out + i,
+              choose(load(weights + i) > 0, is_worth_it ? load(out + i) : splat(1), splat(0)));
 }

@@ -14,7 +14,8 @@ typedef struct {
     float effects[3][2 * N_MIRRORED], spare[2][2 * N_MIRRORED];
 } Bench;
 
-#define WAVEFORM_OF(replica) ((Waveform){replica->edges, replica->freqs, replica->phases, N_SYMBOLS})
+#define WAVEFORM_OF(replica) \
+    ((Waveform){replica->edges, replica->freqs, replica->phases, N_SYMBOLS})
 
 static void lay_out(const uint8_t *tones, Replica *replica) {
     const Fit *fit = &replica->fit;
@@ -45,7 +46,8 @@ static void follow_gains(const float *x, const float *weights, long n_x, const f
     transform(b->spare[1], table, b->spare[1], b->spare[0]);
     for (int i = 0; i < N_GAINS; i++) /* a transform read backwards is its inverse */
         for (int part = 0; part < 2; part++)
-            gains[2 * i + part] = b->spare[1][2 * (i ? N_MIRRORED - i : 0) + part] * (1.f / N_MIRRORED);
+            gains[2 * i + part] =
+                b->spare[1][2 * (i ? N_MIRRORED - i : 0) + part] * (1.f / N_MIRRORED);
 }
 
 /* Solve three normal equations [A | b] into x, and return x . b. */

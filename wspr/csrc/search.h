@@ -37,7 +37,8 @@ INLINE void tone_contrast(const float *frame, const float *scale, int first_bin,
             store(cells + i, load(frame + bin) * load(scale + bin));
         } else
             for (int j = 0; j < LANES; j++)
-                cells[i + j] = bin + j >= 0 && bin + j < N_BINS ? frame[bin + j] * scale[bin + j] : 1;
+                cells[i + j] =
+                    bin + j >= 0 && bin + j < N_BINS ? frame[bin + j] * scale[bin + j] : 1;
     }
     for (int i = 0; i < width; i += LANES) {
         vf even = load(cells + i) + load(cells + i + 4);

@@ -7,7 +7,7 @@ enum {
 };
 #define NOISE_BIAS .972f    /* what that rank reads in pure noise */
 #define CARRIER_LEVEL 2.0f  /* times the noise; a weaker carrier does little harm */
-/* Squared mean amplitude over mean power: 1 for a carrier, 0.79 for noise, less for a keyed tone. */
+/* Squared mean amplitude over mean power: 1 for a carrier, 0.79 for noise, less if keyed. */
 #define CARRIER_STEADINESS .85f
 
 /* Frame f is x * weights * window from sample first + f * hop, padded with zeros to N_BINS. */

@@ -5,7 +5,8 @@ enum { BLOCK = SYMBOL_SAMPLES / BLOCKS_PER_SYMBOL };
 
 /* The waveform's phase in turns, at a sample in or near symbol i. */
 INLINE float turns_at(const Waveform *waveform, int i, long sample) {
-    return (float)fraction(waveform->phases[i] + waveform->freqs[i] * (sample - waveform->edges[i]));
+    return (float)fraction(waveform->phases[i] +
+                           waveform->freqs[i] * (sample - waveform->edges[i]));
 }
 
 INLINE float turns_per_sample(const Waveform *waveform, int i) {
@@ -86,7 +87,8 @@ INLINE void subtract_vector(float *x, long at, long end, vc part) {
 }
 
 /* x -= scale * waveform * gain, the gain running in straight lines between the blocks' middles. */
-static void subtract(float *x, long n_x, const Waveform *waveform, const float *gains, float scale) {
+static void subtract(float *x, long n_x, const Waveform *waveform, const float *gains,
+                     float scale) {
     enum { N = BLOCKS_PER_SYMBOL };
     int n_blocks = waveform->n_symbols * N;
     for (int i = 0; i < waveform->n_symbols; i++) {

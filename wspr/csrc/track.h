@@ -182,7 +182,8 @@ static float sync_quality(const float *cells, const uint8_t *sync) {
     float contrast[N_TONES] = {0}, total[N_TONES] = {0};
     for (int i = 0; i < N_SYMBOLS; i++, cells += 2 * N_SHAPES * N_TONES)
         for (int k = 0; k < N_TONES; k++) {
-            float magnitude = sqrtf(cells[2 * k] * cells[2 * k] + cells[2 * k + 1] * cells[2 * k + 1]);
+            float magnitude =
+                sqrtf(cells[2 * k] * cells[2 * k] + cells[2 * k + 1] * cells[2 * k + 1]);
             contrast[k] += (2 * sync[i] - 1) * magnitude, total[k] += magnitude;
         }
     return (contrast[1] + contrast[3] - contrast[0] - contrast[2]) /

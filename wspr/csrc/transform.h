@@ -38,16 +38,17 @@ static void transform(const float *x, const float *table, float *out, float *scr
     }
     for (int i = 0; i < N_MIRRORED; i += LANES)
         store_planar(scratch + i, N_MIRRORED,
-                     cmul(load_planar(scratch + i, N_MIRRORED), load_planar(twiddles + i, N_MIRRORED)));
+                     cmul(load_planar(scratch + i, N_MIRRORED),
+                          load_planar(twiddles + i, N_MIRRORED)));
     for (int r = 0; r < ROWS; r++) {
         const float *row = scratch + r * COLUMNS;
         float pairs[2 * COLUMNS];
         vc sums[VECTORS] = {{{0}, {0}}};
         for (int j = 0; j < COLUMNS; j++)
-            for (int v = 0; v < VECTORS; v++)
-                sums[v] = cadd(sums[v],
-                               cmul(csplat(row[j], row[N_MIRRORED + j]),
-                                    load_planar(across + j * COLUMNS + v * LANES, COLUMNS * COLUMNS)));
+            for (int v = 0; v < VECTORS; v++) {
+                vc phasors = load_planar(across + j * COLUMNS + v * LANES, COLUMNS * COLUMNS);
+                sums[v] = cadd(sums[v], cmul(csplat(row[j], row[N_MIRRORED + j]), phasors));
+            }
         for (int v = 0; v < VECTORS; v++) store_complex(pairs + 2 * v * LANES, sums[v]);
         for (int c = 0; c < COLUMNS; c++) memcpy(out + 2 * (r + ROWS * c), pairs + 2 * c, 8);
     }
