@@ -6,21 +6,22 @@ import pstats
 import subprocess
 import sys
 import time
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from functools import partial
 from itertools import cycle, islice
+from statistics import median
 
 import wspr
 from benchmarks import scenes
-from benchmarks.running import OURS, add_scene_arguments, print_row
+from benchmarks.running import add_scene_arguments, print_row
 
 STAGES = {
     "reading and conditioning": ["read_slots"],
     "blanker": ["blank_static"],
     "waterfall": ["waterfall"],
     "search": ["search"],
-    "alignment": ["align"],
-    "channel tracking": ["track_channel", "cells", "score_bits"],
-    "Fano and OSD": ["fano", "osd", "weigh"],
+    "alignment and channel tracking": ["align_and_track", "retime", "polish", "track_fit"],
+    "Fano and OSD": ["fano", "osd", "score_bits", "weigh"],
     "subtraction": ["subtract", "restore"],
 }
 # ru_maxrss would include this process, from before the child's exec.
@@ -29,6 +30,8 @@ import sys, wspr.cli
 wspr.cli.main(["decode", "--jobs", "1", *sys.argv[1:]])
 print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
 """
+TURNS = 15  # a machine's speed drifts, so things that are compared take turns
+SLOTS_IN_A_TURN = 12
 
 
 def decode_all(files):
@@ -58,6 +61,45 @@ def by_stage(files):
         )
 
 
+def cost_of_work(files):
+    cpu_s = {scene: [] for scene in files}
+    for _ in range(TURNS):
+        for scene, paths in files.items():
+            cpu_s[scene].append(seconds(partial(decode_all, paths), time.process_time))
+    for scene, paths in files.items():
+        cpu_ms, n_spots = 1000 * median(cpu_s[scene]), decode_all(paths)
+        per_spot = f", {cpu_ms / n_spots:.1f} ms per spot" if n_spots else ""
+        print_row(f"CPU, {scene}", f"{cpu_ms / len(paths):.0f} ms per slot{per_spot}")
+
+
+def peak_memory(files):
+    for n_slots in (1, 20, 500):
+        output = subprocess.check_output(
+            [sys.executable, "-c", PEAK, *islice(cycle(files), n_slots)], stderr=subprocess.DEVNULL
+        )
+        print_row(f"peak memory at slot {n_slots}", f"{int(output.split()[-1]) / 1024:.0f} MB")
+
+
+def second_core(files):
+    """Two processes share no GIL, so they show the most that this machine allows two threads."""
+    job = list(islice(cycle(files), SLOTS_IN_A_TURN))
+
+    def wall_s(pool, n_jobs):
+        return seconds(lambda: list(pool.map(decode_all, [job] * n_jobs)))
+
+    with ProcessPoolExecutor(2) as processes, ThreadPoolExecutor(2) as threads:
+        pools = {"threads": threads, "processes": processes}
+        wall_s(processes, 2)  # starts them, before there are threads
+        turns = [
+            [2 * wall_s(pool, 1) / wall_s(pool, 2) for pool in pools.values()] for _ in range(TURNS)
+        ]
+    for name, gains in zip(pools, zip(*turns, strict=True), strict=True):
+        print_row(
+            f"throughput of two {name}",
+            f"{median(gains):.2f} times one (from {min(gains):.2f} to {max(gains):.2f})",
+        )
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     add_scene_arguments(parser)
@@ -66,30 +108,11 @@ def main():
         scene: list(scenes.prepare(scene, args.slots, args.seed)[1])
         for scene in ("empty", "busy", "crowd")
     }
-    busy = files["busy"]
     print_row("at normal depth, on busy unless stated", "measured", heading=True)
-    for scene, paths in files.items():
-        n_spots = decode_all(paths)
-        cpu_ms = 1000 * seconds(lambda paths=paths: decode_all(paths), time.process_time)
-        per_spot = f", {cpu_ms / n_spots:.1f} ms per spot" if n_spots else ""
-        print_row(f"CPU, {scene}", f"{cpu_ms / len(paths):.0f} ms per slot{per_spot}")
-    by_stage(busy)
-    for n_slots in (1, 20, 500):
-        output = subprocess.check_output(
-            [sys.executable, "-c", PEAK, *islice(cycle(busy), n_slots)], stderr=subprocess.DEVNULL
-        )
-        print_row(f"peak memory at slot {n_slots}", f"{int(output.split()[-1]) / 1024:.0f} MB")
-    with ThreadPoolExecutor(2) as pool:
-        one_s, two_s = (
-            seconds(lambda n=n: list(pool.map(decode_all, [busy * 3] * n))) for n in (1, 2)
-        )
-    print_row("throughput of two threads", f"{2 * one_s / two_s:.2f} times one")
-    command = [*OURS, *islice(cycle(busy), 200), "--jobs"]
-    one_s, two_s = (
-        seconds(lambda n=n: subprocess.run([*command, n], capture_output=True, check=True))
-        for n in "12"
-    )
-    print_row("throughput of two jobs, 200 files", f"{one_s / two_s:.2f} times one")
+    cost_of_work(files)
+    by_stage(files["busy"])
+    peak_memory(files["busy"])
+    second_core(files["busy"])
 
 
 if __name__ == "__main__":
