@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from wspr import _dsp, _fano, _jelinek
 from wspr.protocol import SYNC
-from wspr.stages.channel import _MODELS, Tracker
+from wspr.stages.channel import FADING_MODELS, new_record
 from wspr.stages.ordered_statistics import _GENERATOR
 from wspr.stages.subtraction import _PHASORS
 
@@ -71,10 +71,12 @@ def calls():
             np.ones((6, 6)),
             narrowed,
             scratch,
-            *Tracker().arguments,
+            SYNC,
+            FADING_MODELS,
+            new_record(),
         ],
         _dsp.read_cells: [narrowed, (40.0, 0.0, 0.0, 0.0, 0.0), noise((162, 8))],
-        _dsp.track: [noise((162, 8)), *Tracker().arguments, scratch],
+        _dsp.track: [noise((162, 8)), SYNC, FADING_MODELS, new_record(), scratch],
         _dsp.climb: [
             narrowed,
             (40.0, 0.0, 0.0, 0.0, 0.0),
@@ -82,12 +84,14 @@ def calls():
             -99.0,
             words[0],
             2,
-            *Tracker().arguments,
+            SYNC,
+            FADING_MODELS,
+            new_record(),
             scratch,
         ],
         _dsp.score_words: [
             floats(162, 14),
-            _MODELS,
+            FADING_MODELS,
             1,
             floats(1134, 8),
             words,

@@ -12,7 +12,7 @@ from wspr.protocol import SYNC, TONE_SPACING_HZ, convolve, encode, interleave, p
 from wspr.simulate import Transmission
 from wspr.stages import Candidate, Workspace, align, condition, osd, sync_quality, track_channel
 from wspr.stages.alignment import align_and_track
-from wspr.stages.channel import _MODELS, NO_PHASE, data_bits, track_fit
+from wspr.stages.channel import FADING_MODELS, NO_PHASE, data_bits, track_fit
 from wspr.stages.ordered_statistics import code_words
 from wspr.stages.polish import _RETIME_STEP, _steps, polish, retime
 
@@ -142,7 +142,7 @@ def plain_sweep(symbols, model, direction, heard, bits=None):
 
 @pytest.mark.parametrize("model", [1, 4, 7])
 def test_track_and_score_words(model):
-    channel, column = faded_channel(), _MODELS[:, model].astype(float)
+    channel, column = faded_channel(), FADING_MODELS[:, model].astype(float)
     forward, _, likelihood = plain_sweep(channel.symbols, column, 1, None)
     backward, _, _ = plain_sweep(channel.symbols, column, -1, forward)
     assert channel.log_likelihoods[model] == pytest.approx(likelihood, abs=0.2)

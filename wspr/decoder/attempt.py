@@ -46,7 +46,7 @@ class Attempt:
     def adopt(self, tracked: Tracked, model: int | None = None) -> None:
         """Go on with this fit and channel, under this model or else the likeliest."""
         self.fit, self.sync, self.tracked = tracked.fit, tracked.sync, tracked
-        self.model = tracked.channel.best_model if model is None else model
+        self.model = tracked.best_model if model is None else model
 
     def consider(self, verdict: Verdict | None, method: str) -> bool:
         """Keep the verdict if it is the best so far or good enough, and say whether it was kept."""

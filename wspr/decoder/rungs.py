@@ -84,7 +84,7 @@ def _try_jitters(
         if not attempt.method:
             fit = middle._replace(dt_s=middle.dt_s + k * _JITTER_S)
             tracked = track_fit(fit, alignment.cells(fit), work)
-            _try_osd(attempt, tracked, tracked.channel.best_model, round_, work, _JITTER_COST_BITS)
+            _try_osd(attempt, tracked, tracked.best_model, round_, work, _JITTER_COST_BITS)
 
 
 def _try_osd(
@@ -98,6 +98,7 @@ def _try_osd(
     channel = tracked.channel
     words = osd(channel.llrs(model), n_patterns=round_.osd_patterns, work=work)
     least_bits = min(round_.polish_from_bits, MIN_EVIDENCE_BITS)
-    verdict = weigh(words, channel.score_bits(model, words) - cost_bits, least_bits=least_bits)
+    scores = channel.score_bits(model, words)
+    verdict = weigh(words, scores - cost_bits if cost_bits else scores, least_bits=least_bits)
     if attempt.consider(verdict, "osd-noncoherent" if model == NO_PHASE else "osd"):
         attempt.adopt(tracked, model)

@@ -7,7 +7,7 @@ import numpy as np
 from wspr import _dsp
 from wspr.protocol.constants import N_SYMBOLS, SYMBOL_S, SYNC
 from wspr.stages.band import Band, Bytes, Candidate, Complex, Doubles, Floats, fit_from_kernels
-from wspr.stages.channel import Tracked, Tracker
+from wspr.stages.channel import FADING_MODELS, Tracked, new_record
 from wspr.stages.workspace import Workspace
 
 STEP_NAMES = (
@@ -85,7 +85,7 @@ def align_and_track(
     work: Workspace,
 ) -> tuple[Alignment, Tracked | None]:
     """`align`, and if that finds a fit, the channel along it."""
-    steps, tracker = np.empty((_dsp.LEVELS + 1, 6)), Tracker()
+    steps, record = np.empty((_dsp.LEVELS + 1, 6)), new_record()
     narrowed = np.empty((2, _dsp.NARROWED_FLOATS), np.float32)
     start, freq, drift, bend, _, _ = candidate.for_kernels()
     found, first_symbol, fields, summary = _dsp.align(
@@ -102,8 +102,10 @@ def align_and_track(
         steps,
         narrowed,
         work.floats,
-        *tracker.arguments,
+        SYNC,
+        FADING_MODELS,
+        record,
     )
     fit = fit_from_kernels(fields)
     alignment = Alignment(fit, found, narrowed, first_symbol, steps)
-    return alignment, tracker.result(fit, summary) if found else None
+    return alignment, Tracked(fit, record, summary) if found else None

@@ -37,11 +37,12 @@ def _fading_models(spreads_hz: Doubles) -> Floats:
     return np.array(rows, np.float32)
 
 
-_MODELS = _fading_models(np.array(SPREADS_HZ))
+FADING_MODELS = _fading_models(np.array(SPREADS_HZ))
 _EVERY_SYMBOL = ~np.zeros(4, np.uint64)
 # A `Channel` of csrc/kernels.h begins with rows of one float for each model. Where its parts end:
 _LLRS, _GAINS, _BACKWARD = (N_SYMBOLS * n for n in (1, 3, 3 + _dsp.MESSAGE_ROWS))
-_RECORD_FLOATS = (_BACKWARD + 1) * _dsp.MODELS + N_SYMBOLS * 14
+_FLOATS_IN_ROWS = (_BACKWARD + 1) * _dsp.MODELS
+_RECORD_FLOATS = _FLOATS_IN_ROWS + N_SYMBOLS * 14
 
 
 def data_bits(words: Words) -> Bytes:
@@ -71,43 +72,42 @@ class Channel(NamedTuple):
             each = np.where(data_bits(words), np.log2(ones), np.log2(2 - ones))
             return np.asarray((each * data_bits(counted)).sum(axis=1))
         scores = np.empty(len(words), np.float32)
-        _dsp.score_words(self.symbols, _MODELS, model, self.backward, words, counted, scores)
+        _dsp.score_words(self.symbols, FADING_MODELS, model, self.backward, words, counted, scores)
         return scores
 
 
-class Tracked(NamedTuple):
-    """A fit, and the channel that was followed along it."""
+class Tracked:
+    """A fit, and the channel that a kernel followed along it. Kernels that align or climb end by
+    tracking, because each return to Python makes threads queue for the GIL."""
 
-    fit: Candidate
-    channel: Channel
-    information_bits: float  # that the best model's soft bits claim; a message needs about 50
-    sync: float  # as `sync_quality` gives it
+    __slots__ = ("_channel", "_record", "best_model", "fit", "information_bits", "sync")
+
+    def __init__(self, fit: Candidate, record: Floats, summary: tuple[int, float, float]) -> None:
+        self.fit, self._record = fit, record
+        self.best_model = summary[0]
+        self.information_bits = summary[1]  # that its soft bits claim; a message needs about 50
+        self.sync = summary[2]  # as `sync_quality` gives it
+        self._channel: Channel | None = None
+
+    @property
+    def channel(self) -> Channel:
+        """The record's parts, laid out on first use: half of all fits never get that far."""
+        if not self._channel:
+            rows = self._record[:_FLOATS_IN_ROWS].reshape(-1, _dsp.MODELS)
+            self._channel = Channel(
+                self.best_model,
+                rows[_BACKWARD],
+                rows[:_LLRS],
+                rows[_LLRS:_GAINS].reshape(N_SYMBOLS, -1).view(np.complex64),
+                self._record[_FLOATS_IN_ROWS:].reshape(N_SYMBOLS, -1),
+                rows[_GAINS:_BACKWARD],
+            )
+        return self._channel
 
 
-class Tracker:
-    """Room for a kernel to track one channel in. Kernels that align or climb end by tracking,
-    because each return to Python makes threads queue for the GIL."""
-
-    def __init__(self) -> None:
-        self.arguments: tuple[Bytes, Floats, Floats] = (
-            SYNC,
-            _MODELS,
-            np.empty(_RECORD_FLOATS, np.float32),
-        )
-
-    def result(self, fit: Candidate, summary: tuple[int, float, float]) -> Tracked:
-        """What the kernel wrote, with the summary that it returned."""
-        record, n_in_rows = self.arguments[2], (_BACKWARD + 1) * _dsp.MODELS
-        rows = record[:n_in_rows].reshape(-1, _dsp.MODELS)
-        channel = Channel(
-            summary[0],
-            rows[_BACKWARD],
-            rows[:_LLRS],
-            rows[_LLRS:_GAINS].reshape(N_SYMBOLS, -1).view(np.complex64),
-            record[n_in_rows:].reshape(N_SYMBOLS, -1),
-            rows[_GAINS:_BACKWARD],
-        )
-        return Tracked(fit, channel, *summary[1:])
+def new_record() -> Floats:
+    """Room for a kernel to track one channel in."""
+    return np.empty(_RECORD_FLOATS, np.float32)
 
 
 def track_channel(cells: Complex, *, work: Workspace | None = None) -> Channel:
@@ -117,5 +117,5 @@ def track_channel(cells: Complex, *, work: Workspace | None = None) -> Channel:
 
 def track_fit(fit: Candidate, cells: Complex, work: Workspace) -> Tracked:
     """The same for the cells of a fit, with what the decoder decides by."""
-    tracker = Tracker()
-    return tracker.result(fit, _dsp.track(cells, *tracker.arguments, work.floats))
+    record = new_record()
+    return Tracked(fit, record, _dsp.track(cells, SYNC, FADING_MODELS, record, work.floats))

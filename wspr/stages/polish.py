@@ -2,10 +2,18 @@
 csrc/climb.h."""
 
 from wspr import _dsp
-from wspr.protocol.constants import N_SYMBOLS, SYMBOL_S
+from wspr.protocol.constants import N_SYMBOLS, SYMBOL_S, SYNC
 from wspr.stages.alignment import Alignment, narrowed_units
 from wspr.stages.band import Candidate
-from wspr.stages.channel import NO_PHASE, SPREADS_HZ, Tracked, Tracker, Words, track_fit
+from wspr.stages.channel import (
+    FADING_MODELS,
+    NO_PHASE,
+    SPREADS_HZ,
+    Tracked,
+    Words,
+    new_record,
+    track_fit,
+)
 from wspr.stages.workspace import Workspace
 
 _RETIME_STEP = Candidate(0, 0.08)
@@ -35,7 +43,7 @@ def polish(
 
 
 def _log_likelihood(tracked: Tracked) -> float:
-    return float(tracked.channel.log_likelihoods[tracked.channel.best_model])
+    return float(tracked.channel.log_likelihoods[tracked.best_model])
 
 
 def _climb(
@@ -47,7 +55,7 @@ def _climb(
     model: int,
     work: Workspace,
 ) -> Tracked:
-    fit, tracker = start.fit, Tracker()
+    fit, record = start.fit, new_record()
     taken, summary = _dsp.climb(
         alignment.narrowed,
         alignment._change_to(fit),
@@ -55,12 +63,14 @@ def _climb(
         height,
         word,
         model,
-        *tracker.arguments,
+        SYNC,
+        FADING_MODELS,
+        record,
         work.floats,
     )
     for step, n in zip(steps, taken, strict=True):
         fit = Candidate(*(a + n * b for a, b in zip(fit, step, strict=True))) if n else fit
-    return tracker.result(fit, summary) if any(taken) else start
+    return Tracked(fit, record, summary) if any(taken) else start
 
 
 def _steps(model: int) -> list[Candidate]:
