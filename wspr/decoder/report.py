@@ -1,5 +1,6 @@
 """From subtracted signals to spots: units, SNR, and which are copies of one another."""
 
+from collections import defaultdict
 from collections.abc import Iterable
 from math import log10
 
@@ -48,11 +49,14 @@ def to_spot(signal: Signal, residual: Residual, slot: Slot) -> Spot:
 def distinct(spots: Iterable[Spot], earlier: Iterable[Spot] = ()) -> list[Spot]:
     """The strongest report of each transmission that is not among `earlier`, by frequency."""
     kept: list[Spot] = []
-    others = list(earlier)
+    seen: dict[tuple[str, int | None], list[Spot]] = defaultdict(list)
+    for spot in earlier:
+        seen[spot.message, spot.call_hash].append(spot)
     for spot in sorted(spots, key=lambda spot: (spot.method == "recall", -spot.snr_db)):
-        if not any(_is_copy(spot, other) for other in others):
+        alike = seen[spot.message, spot.call_hash]
+        if not any(_is_copy(spot, other) for other in alike):
             kept.append(spot)
-            others.append(spot)
+            alike.append(spot)
     return sorted(kept, key=lambda spot: spot.audio_hz)
 
 
@@ -66,8 +70,6 @@ def noise_dbfs(residual: Residual, slot: Slot, range_hz: tuple[float, float], ga
 
 
 def _is_copy(spot: Spot, stronger: Spot) -> bool:
-    if (spot.message, spot.call_hash) != (stronger.message, stronger.call_hash):
-        return False
     apart_s = abs(spot.offset_s + spot.dt_s - stronger.offset_s - stronger.dt_s)
     if abs(spot.audio_hz - stronger.audio_hz) < _SAME_HZ:
         return apart_s < SAME_START_S
