@@ -19,11 +19,11 @@ DIRECTIVES = {
 }
 
 
-def extension(name, c_sources=(), headers=()):
+def extension(name, c_sources=()):
     return Extension(
         f"wspr.{name}",
         [f"wspr/{name}.pyx", *c_sources],
-        depends=list(headers),
+        depends=sorted(glob("wspr/csrc/*.h")),
         include_dirs=["wspr/csrc"],
         extra_compile_args=FLAGS,
     )
@@ -32,7 +32,7 @@ def extension(name, c_sources=(), headers=()):
 setup(
     ext_modules=cythonize(
         [
-            extension("_dsp", sorted(glob("wspr/csrc/*.c")), sorted(glob("wspr/csrc/*.h"))),
+            extension("_dsp", sorted(glob("wspr/csrc/*.c"))),
             extension("_encode"),
             extension("_fano"),
             extension("_jelinek"),

@@ -9,6 +9,8 @@ import os
 from libc.math cimport fabs
 from libc.stdint cimport INT16_MAX, int16_t, int32_t, uint8_t, uint64_t
 
+from wspr._gil cimport linger_for_gil
+
 cdef extern from "kernels.h" nogil:
     enum:
         MAX_LANES, N_SYMBOLS, N_TONES, SYMBOL_SAMPLES, PAYLOAD_BITS, N_BINS, N_SEGMENTS
@@ -218,6 +220,7 @@ def fold_filter(const float[::1] before not None, x, const float[::1] taps not N
     with nogil:
         kernels.fold_filter(&source, &taps[0], <int>taps.shape[0], stride,
                             <const float *>&fold[0], <float *>&out[0], out.shape[0])
+        linger_for_gil()
 
 
 def next_frames(const cfloat[:, ::1] spectra not None, float[:, ::1] power not None,
@@ -241,6 +244,7 @@ def next_frames(const cfloat[:, ::1] spectra not None, float[:, ::1] power not N
         kernels.cut_frames(<const float *>&x[0], &weights[0], x.shape[0], &window[0],
                            <int>window.shape[0], first, hop, <float *>&frames[0, 0],
                            <int>frames.shape[0])
+        linger_for_gil()
 
 
 def bin_levels(const float[::1] sums not None, int n_frames, const float[::1] weights not None,
@@ -251,6 +255,7 @@ def bin_levels(const float[::1] sums not None, int n_frames, const float[::1] we
     size("the length of noise", noise.shape[0], N_BINS)
     with nogil:
         kernels.bin_levels(&sums[0], n_frames, &weights[0], weights.shape[0], &mean[0], &noise[0])
+        linger_for_gil()
 
 
 def steady_peaks(const float[:, ::1] power not None, const float[::1] mean not None,
@@ -263,6 +268,7 @@ def steady_peaks(const float[:, ::1] power not None, const float[::1] mean not N
     size("the length of noise", noise.shape[0], N_BINS)
     with nogil:
         n_found = kernels.steady_peaks(&power[0, 0], <int>power.shape[0], &mean[0], &noise[0], bins)
+        linger_for_gil()
     return [bins[i] for i in range(n_found)]
 
 
@@ -275,6 +281,7 @@ def blank(const cfloat[::1] x not None, const float[::1] weights not None, float
     with nogil:
         kernels.blank(<const float *>&x[0], &weights[0], <int>scratch.shape[0], &out[0],
                       &scratch[0])
+        linger_for_gil()
 
 
 def correlate(const cfloat[::1] x not None, long start, double freq, double drift,
@@ -284,6 +291,7 @@ def correlate(const cfloat[::1] x not None, long start, double freq, double drif
     within("the frequency", fabs(freq) + fabs(drift), 0, 1000)
     with nogil:
         kernels.correlate(<const float *>&x[0], x.shape[0], start, freq, drift, &out[0, 0])
+        linger_for_gil()
 
 
 def search(const float[:, ::1] power not None, const float[::1] scale not None,
@@ -313,6 +321,7 @@ def search(const float[:, ::1] power not None, const float[::1] scale not None,
         kernels.search(&power[0, 0], <int>power.shape[0], &scale[0], &sync[0], first_start,
                        n_starts, stride, first_bin, <int>best.shape[1], &tracks[0, 0],
                        &penalties[0], <int>tracks.shape[0], &best[0, 0], &scratch[0])
+        linger_for_gil()
 
 
 def match(const float[:, ::1] excess not None, const int32_t[::1] offsets not None,
@@ -331,6 +340,7 @@ def match(const float[:, ::1] excess not None, const int32_t[::1] offsets not No
     with nogil:
         total = kernels.match(&excess[0, 0], <int>excess.shape[0], &offsets[0], first_start,
                               n_starts, first_bin, n_bins, &start, &centre)
+        linger_for_gil()
     return total, start, centre
 
 
@@ -363,6 +373,7 @@ def align(const cfloat[::1] x not None, const float[::1] weights not None,
             change = Fit(first_symbol, 0, 0, 0, fit.clock, 0)
             summary = track_at(&narrowed[0, 0], &change, &sync[0], &models[0, 0], channel,
                                &scratch[0])
+        linger_for_gil()
     fields = fit.start, fit.freq, fit.drift, fit.bend, fit.clock, fit.score
     return level >= 0, first_symbol, fields, summarised(summary)
 
@@ -373,6 +384,7 @@ def read_cells(const float[:, ::1] narrowed not None, tuple fields not None,
     table("cells", cells.shape, N_SYMBOLS, N_SHAPES * N_TONES)
     with nogil:
         kernels.read_cells(&narrowed[0, 0], &change, <float *>&cells[0, 0])
+        linger_for_gil()
 
 
 def track(const cfloat[:, ::1] cells not None, const uint8_t[::1] sync not None,
@@ -384,6 +396,7 @@ def track(const cfloat[:, ::1] cells not None, const uint8_t[::1] sync not None,
     with nogil:
         summary = kernels.track(<const float *>&cells[0, 0], &sync[0], &models[0, 0], channel,
                                 &scratch[0])
+        linger_for_gil()
     return summarised(summary)
 
 
@@ -412,6 +425,7 @@ def climb(const float[:, ::1] narrowed not None, tuple fields not None, list ste
             has_moved |= taken[i]
         if has_moved:
             summary = track_at(slope.z, &change, slope.sync, slope.models, channel, &scratch[0])
+        linger_for_gil()
     return [taken[i] for i in range(n_steps)], summarised(summary)
 
 
@@ -430,6 +444,7 @@ def score_words(const float[:, ::1] symbols not None, const float[:, ::1] models
         kernels.score_words(<const Observation *>&symbols[0, 0], &models[0, 0], model,
                             &backward[0, 0], &words[0, 0], <int>words.shape[0], &counted[0],
                             &out[0])
+        linger_for_gil()
 
 
 def osd(const float[::1] llrs not None, const uint64_t[:, ::1] generator not None,
@@ -445,6 +460,7 @@ def osd(const float[::1] llrs not None, const uint64_t[:, ::1] generator not Non
     with nogil:
         n_found = kernels.osd(&llrs[0], &generator[0, 0], &tag_costs[0], n_patterns, &words[0, 0],
                               <int>words.shape[0], &scratch[0])
+        linger_for_gil()
     return n_found
 
 
@@ -456,6 +472,7 @@ def despread(const cfloat[::1] x not None, const float[::1] weights not None,
     with nogil:
         kernels.despread(<const float *>&x[0], &weights[0], x.shape[0], &waveform,
                          <float *>&gains[0])
+        linger_for_gil()
 
 
 def subtract(cfloat[::1] x not None, const double[::1] edges not None,
@@ -464,6 +481,7 @@ def subtract(cfloat[::1] x not None, const double[::1] edges not None,
     cdef Waveform waveform = checked_waveform(edges, freqs, phases, gains.shape[0])
     with nogil:
         kernels.subtract(<float *>&x[0], x.shape[0], &waveform, <const float *>&gains[0], scale)
+        linger_for_gil()
 
 
 def wiener(const cfloat[::1] spectrum not None, int low, int high, float[::1] response not None,
@@ -478,6 +496,7 @@ def wiener(const cfloat[::1] spectrum not None, int low, int high, float[::1] re
     with nogil:
         peak = kernels.wiener(<const float *>&spectrum[0], <int>response.shape[0], low, high,
                               &response[0], <float *>&filtered[0], &scratch[0])
+        linger_for_gil()
     return peak.noise, peak.power, peak.width
 
 
@@ -496,3 +515,4 @@ def take_out(cfloat[::1] x not None, const float[::1] weights not None,
     with nogil:
         kernels.take_out(<float *>&x[0], &weights[0], x.shape[0], &tones[0], &phasors[0], fields,
                          <float *>&gains[0], &scratch[0])
+        linger_for_gil()

@@ -4,6 +4,7 @@ from libc.stdint cimport int32_t, int64_t, uint64_t
 from libc.stdlib cimport free, malloc
 
 from wspr._encode cimport ENCODE, TAIL_BITS, payload_bits_of
+from wspr._gil cimport linger_for_gil
 
 cdef struct Path:
     uint64_t bits  # the payload bits so far
@@ -82,6 +83,7 @@ def jelinek(const int32_t[:, ::1] branch_metrics not None, int64_t max_cycles):
                 path = stack.paths[index]
                 deepest = max(deepest, path.depth)
                 cycles += 1
+            linger_for_gil()
     finally:
         free(stack.paths)
         free(stack.tops)

@@ -1,0 +1,29 @@
+/* Coming back to Python from a kernel while other threads run too.
+ *
+ * To ask for a GIL that is held puts a thread to sleep, and waking an idle core can take far longer
+ * than the wait itself, above all in a virtual machine. So a kernel ends with linger_for_gil(),
+ * which stays awake for a moment in the hope that the holder lets go. With one thread it does
+ * nothing. Only Python 3.11 shows whether the GIL is held; on later versions kernels just ask. */
+
+#if PY_VERSION_HEX < 0x030C0000
+
+#include <sched.h>
+#include <time.h>
+
+#define GIL_PATIENCE_NS 500000 /* the Python between two kernels takes about 100 us */
+
+static inline long long monotonic_ns(void) {
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return now.tv_sec * 1000000000LL + now.tv_nsec;
+}
+
+static inline void linger_for_gil(void) {
+    if (!_PyThreadState_UncheckedGet()) return;
+    long long end_ns = monotonic_ns() + GIL_PATIENCE_NS;
+    while (_PyThreadState_UncheckedGet() && monotonic_ns() < end_ns) sched_yield();
+}
+
+#else
+static inline void linger_for_gil(void) {}
+#endif
