@@ -10,7 +10,8 @@
 #include <sched.h>
 #include <time.h>
 
-#define GIL_PATIENCE_NS 500000 /* the Python between two kernels takes about 100 us */
+#define GIL_PATIENCE_NS 1500000 /* the Python between two kernels is seldom longer */
+#define GIL_SETTLED_NS 10000    /* numpy and the smallest kernels let go for less, and come back */
 
 static inline long long monotonic_ns(void) {
     struct timespec now;
@@ -20,8 +21,12 @@ static inline long long monotonic_ns(void) {
 
 static inline void linger_for_gil(void) {
     if (!_PyThreadState_UncheckedGet()) return;
-    long long end_ns = monotonic_ns() + GIL_PATIENCE_NS;
-    while (_PyThreadState_UncheckedGet() && monotonic_ns() < end_ns) sched_yield();
+    long long start_ns = monotonic_ns(), held_ns = start_ns, now_ns = start_ns;
+    while (now_ns - held_ns < GIL_SETTLED_NS && now_ns - start_ns < GIL_PATIENCE_NS) {
+        sched_yield();
+        now_ns = monotonic_ns();
+        if (_PyThreadState_UncheckedGet()) held_ns = now_ns;
+    }
 }
 
 #else
