@@ -17,6 +17,7 @@ SPREADS_HZ = (0.004, 0.02, 0.055, 0.11, 0.2, 0.36, 0.65, 1.2)
 NO_PHASE = len(SPREADS_HZ)  # a further model, which looks at magnitudes alone
 # A spread signal spills into the tones where noise is measured, so it is stronger than it looks.
 _SPILL_PER_HZ = 0.3
+_MAX_LLR = 6.0  # without phase, so that no one symbol decides a score; csrc/climb.h has the same
 
 
 def _fading_models(spreads_hz: Doubles) -> Floats:
@@ -68,7 +69,7 @@ class Channel(NamedTuple):
         """log2 of how much likelier each code word is than one that is random where the word
         `counted` has a 1."""
         if model == NO_PHASE:
-            ones = 2 / (1 + np.exp(-np.clip(self.symbols[:, -1], -6, 6)))
+            ones = 2 / (1 + np.exp(-np.clip(self.symbols[:, -1], -_MAX_LLR, _MAX_LLR)))
             each = np.where(data_bits(words), np.log2(ones), np.log2(2 - ones))
             return np.asarray((each * data_bits(counted)).sum(axis=1))
         scores = np.empty(len(words), np.float32)

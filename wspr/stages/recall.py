@@ -45,7 +45,7 @@ class _Bars(NamedTuple):
     against_other_bits: float  # against some other message in the same place
 
 
-# With bars against noise 3 bits lower, noise got through in one slot of 2000.
+# The bars against noise set how often it gets through; docs/figures.md has the rate.
 _STAYED, _MOVED = _Bars(1.8, 29.0, 8.0), _Bars(3.6, 37.0, 18.0)
 _STAY_BINS = 8  # about ±3 Hz
 _STAY_S, _MOVE_S, _ALIGN_S = 0.25, 1.0, 0.3
