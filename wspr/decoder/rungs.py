@@ -44,8 +44,8 @@ def try_candidate(band: Band, candidate: Candidate, round_: Round, work: Workspa
     if tracked.information_bits < round_.min_information_bits:
         return attempt
     attempt.outcome, likelihoods = "not enough evidence", tracked.channel.log_likelihoods.tolist()
-    *_, second, first = sorted(range(len(likelihoods)), key=likelihoods.__getitem__)
-    for model in [first, *[NO_PHASE] * is_doubted, second][: round_.n_models]:
+    second = sorted(range(len(likelihoods)), key=likelihoods.__getitem__)[-2]
+    for model in [tracked.best_model, *[NO_PHASE] * is_doubted, second][: round_.n_models]:
         if not attempt.method:
             _try_osd(attempt, tracked, model, round_, work)
     if is_doubted and tracked.information_bits >= _JITTER_FROM_BITS:
@@ -98,7 +98,6 @@ def _try_osd(
     channel = tracked.channel
     words = osd(channel.llrs(model), n_patterns=round_.osd_patterns, work=work)
     least_bits = min(round_.polish_from_bits, MIN_EVIDENCE_BITS)
-    scores = channel.score_bits(model, words)
-    verdict = weigh(words, scores - cost_bits if cost_bits else scores, least_bits=least_bits)
+    verdict = weigh(words, channel.score_bits(model, words) - cost_bits, least_bits=least_bits)
     if attempt.consider(verdict, "osd-noncoherent" if model == NO_PHASE else "osd"):
         attempt.adopt(tracked, model)
