@@ -59,7 +59,7 @@ def test_read_cells():
     assert_allclose(cells, np.vstack([mixed.sum(axis=2), mixed @ ramp]).T, atol=0.01)
 
 
-@pytest.mark.parametrize("snr_db", [-36, -30, 0])
+@pytest.mark.parametrize("snr_db", [-40, -36, -30, 0])
 def test_what_is_tracked_with_an_alignment(snr_db):
     band = condition(baseband(Transmission(S, snr_db, spread_hz=0.2)), 375)
     aligned, tracked = align_and_track(band, Candidate(0.0), None, 0.3, -9, Workspace())
