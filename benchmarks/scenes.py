@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
+from benchmarks import faults
 from wspr.io.headerless import c2_bytes
 from wspr.io.recording import Input
 from wspr.io.source import read_slots
@@ -80,6 +81,8 @@ SIMULATED = {
     "sloppy": sloppy,
     "static": lambda rng: ladder(rng, -35, -17, 0.1),
     "birdies": lambda rng: ladder(rng, -35, -20, 0.1),
+    "surges": lambda rng: ladder(rng, -34, -18, 0.1),
+    "intruders": lambda rng: ladder(rng, -34, -16, 0.1),
     "regulars": lambda rng: ladder(rng, -20, -20, 0.1),
     "busy": lambda rng: random_transmissions(40, seed=rng),
     "crowd": lambda rng: random_transmissions(100, seed=rng),
@@ -89,14 +92,28 @@ REAL = ("offair", "buried")
 AS_AUDIO = ("static", "busy")
 
 
-def lightning(rng, audio):
-    """Two crashes a second, 10 to 30 dB above the noise."""
-    envelope = np.zeros(len(audio))
-    for first in rng.integers(len(audio), size=240):
-        decay = rng.uniform(24, 360)
-        crash = envelope[first : first + int(5 * decay)]
-        crash += 10 ** rng.uniform(0.5, 1.5) * np.exp(-np.arange(len(crash)) / decay)
-    return np.clip(audio / 2 + envelope * rng.normal(0, 0.005, len(audio)), -1, 1)
+def static(rng, audio):
+    return np.clip(audio / 2 + 0.005 * faults.lightning(rng, np.zeros(len(audio))), -1, 1)
+
+
+def surges(rng, audio):
+    """Three spells of 5 to 25 s in which the noise is 10 to 25 dB up."""
+    added = np.zeros(len(audio))
+    for _ in range(3):
+        added[faults.spells(rng, 1, 5, 25)] = np.sqrt(10 ** rng.uniform(1, 2.5) - 1)
+    return audio + added * rng.standard_normal(len(audio))
+
+
+def intruders(rng, audio):
+    """Morse, bursts of teletype, and a carrier that sweeps across the band."""
+    dots = faults.keyed(rng, 0.06, 0.5) & faults.keyed(rng, 10, 0.5)
+    shifting_hz = rng.uniform(1370, 1460) + 170 * faults.keyed(rng, 0.022, 0.5)
+    return (
+        audio
+        + faults.tone(rng.uniform(1400, 1600), rng.uniform(-10, 10), dots)
+        + faults.tone(shifting_hz, rng.uniform(0, 15), faults.keyed(rng, 8, 0.3))
+        + faults.tone(np.linspace(*rng.uniform(1350, 1650, 2), len(audio)), rng.uniform(-15, 5))
+    )
 
 
 def birdies(rng, baseband):
@@ -106,15 +123,21 @@ def birdies(rng, baseband):
     return baseband + amplitudes @ np.exp(2j * np.pi * hz.cumsum(axis=1) / 375)
 
 
+TROUBLES = {"surges": surges, "intruders": intruders}
+
+
 def simulated_slots(scene, n_slots, seed):
     """Each slot's transmissions, its samples and their rate."""
     rng, first = np.random.default_rng([seed, zlib.crc32(scene.encode())]), None
     for _ in range(n_slots):
         sent = returning(rng, first) if scene == "regulars" and first else SIMULATED[scene](rng)
         first = first or sent
-        if scene in AS_AUDIO:
+        if scene in TROUBLES:
+            audio = TROUBLES[scene](rng, faults.in_noise(rng, sent))
+            yield sent, audio * (0.9 / np.abs(audio).max()), faults.RATE
+        elif scene in AS_AUDIO:
             audio = simulate_audio(sent, seed=rng)
-            yield sent, lightning(rng, audio) if scene == "static" else audio, 12000
+            yield sent, static(rng, audio) if scene == "static" else audio, 12000
         else:
             baseband = simulate_baseband(sent, seed=rng)
             yield sent, birdies(rng, baseband) if scene == "birdies" else baseband, 375

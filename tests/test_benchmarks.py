@@ -3,6 +3,7 @@ import inspect
 import numpy as np
 import pytest
 
+from benchmarks import faults, losses
 from benchmarks.sensitivity import threshold_db
 from benchmarks.suite import slots, stages
 
@@ -30,3 +31,16 @@ def test_the_threshold_is_where_half_are_decoded():
     assert threshold_db(snrs_db, snrs_db + rng.logistic(0, 0.5, 2000) > -31) == pytest.approx(
         -31, abs=0.15
     )
+
+
+@pytest.mark.parametrize("fault", faults.OF_RECEPTION)
+def test_every_fault_of_reception_changes_the_audio(fault):
+    rng = np.random.default_rng(1)
+    audio = rng.standard_normal(len(faults.TIME_S))
+    changed = fault(rng, audio.copy())
+    assert np.isfinite(changed).all() and not np.array_equal(changed, audio)
+
+
+def test_a_lost_signals_slot_can_be_made_again_from_its_seed():
+    (stations, audio), (again, same), (_, other) = map(losses.make_slot, (3, 3, 4))
+    assert stations == again and np.array_equal(audio, same) and not np.array_equal(audio, other)

@@ -108,14 +108,18 @@ def simulate_audio(
     if not 4000 <= rate <= 384_000:
         raise ValueError(f"rate must be from 4000 to 384000 Hz, got {rate}")
     rng = np.random.default_rng(seed)
-    signals = _signals(transmissions, rng, length_s)
+    audio = _to_audio(_signals(transmissions, rng, length_s), length_s, rate)
+    audio += rng.standard_normal(len(audio))
+    return np.asarray(audio * min(_NOISE_RMS, 0.9 / np.abs(audio).max()), np.float32)
+
+
+def _to_audio(signals: NDArray[np.complex128], length_s: float, rate: int) -> NDArray[np.float64]:
+    """Baseband as audio, on the scale at which its SNRs hold in white noise of unit power."""
     n_samples = round(length_s * rate)
     spectrum = np.zeros(n_samples // 2 + 1, complex)
     lowest = round(CENTRE_HZ * length_s) - len(signals) // 2
     spectrum[lowest : lowest + len(signals)] = np.fft.fftshift(np.fft.fft(signals))
-    audio = np.fft.irfft(spectrum, n_samples) * np.sqrt(rate / BASEBAND_RATE_HZ)
-    audio += rng.standard_normal(n_samples)
-    return np.asarray(audio * min(_NOISE_RMS, 0.9 / np.abs(audio).max()), np.float32)
+    return np.asarray(np.fft.irfft(spectrum, n_samples) * np.sqrt(rate / BASEBAND_RATE_HZ))
 
 
 def _signals(
