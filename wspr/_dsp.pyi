@@ -11,6 +11,9 @@ _Summary = tuple[int, float, float]
 
 PATH: str
 PATHS: tuple[str, ...]
+COLUMNS: int
+SYMBOL_ROWS: int
+MIN_ROWS: int
 SEGMENTS: int
 LEVELS: int
 MODELS: int
@@ -46,6 +49,8 @@ def bin_levels(
 ) -> None: ...
 def steady_peaks(power: _Floats, mean: _Floats, noise: _Floats) -> list[int]: ...
 def blank(x: _Complex, weights: _Floats, out: _Floats, scratch: _Floats) -> None: ...
+def survey(power: _Floats, swell: _Floats, usual: _Floats, scratch: _Floats) -> float: ...
+def find_patches(ratios: _Floats, trust: _Floats, gains: _Floats) -> None: ...
 def correlate(x: _Complex, start: int, freq: float, drift: float, out: _Floats) -> None: ...
 def search(
     power: _Floats,
@@ -88,7 +93,12 @@ def align(
 ) -> tuple[bool, float, _Fields, _Summary]: ...
 def read_cells(narrowed: _Floats, fields: _Fields, cells: _Complex) -> None: ...
 def track(
-    cells: _Complex, sync: _Bytes, models: _Floats, record: _Floats, scratch: _Floats
+    cells: _Complex,
+    sync: _Bytes,
+    models: _Floats,
+    record: _Floats,
+    scratch: _Floats,
+    clarity: _Floats | None = None,
 ) -> _Summary: ...
 def climb(
     narrowed: _Floats,
@@ -101,6 +111,7 @@ def climb(
     models: _Floats,
     record: _Floats,
     scratch: _Floats,
+    clarity: _Floats | None = None,
 ) -> tuple[list[int], _Summary]: ...
 def score_words(
     symbols: _Floats,
@@ -126,6 +137,7 @@ def despread(
     freqs: _Doubles,
     phases: _Doubles,
     gains: _Complex,
+    scratch: _Floats,
 ) -> None: ...
 def subtract(
     x: _Complex, edges: _Doubles, freqs: _Doubles, phases: _Doubles, gains: _Complex, scale: float

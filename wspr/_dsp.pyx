@@ -17,7 +17,8 @@ cdef extern from "kernels.h" nogil:
         MAX_TRACK_BINS, MAX_SEARCH_FRAMES, MAX_REACH, N_LEVELS, N_MODELS, MESSAGE_FLOATS
         BLOCKS_PER_SYMBOL, MAX_LIST, SEARCH_SCRATCH, ALIGN_SCRATCH, OSD_SCRATCH, FRAMES_PER_SYMBOL
         N_SHAPES, MODEL_FLOATS, PLANE, N_GAINS, TRANSFORM_TABLE, REFIT_SCRATCH
-        MAX_TAPS, MAX_STRIDE, CELL_FLOATS
+        MAX_TAPS, MAX_STRIDE, CELL_FLOATS, TILE_COLUMNS, TILES_PER_SYMBOL
+        MIN_TILE_ROWS, MAX_TILE_ROWS, SURVEY_SCRATCH
     const double MAX_CLOCK_ERROR
 
     ctypedef struct FilterInput:
@@ -35,6 +36,7 @@ cdef extern from "kernels.h" nogil:
 
     ctypedef struct Slope:
         const float *z
+        const float *clarity
         const float *models
         const uint8_t *sync
         const uint64_t *word
@@ -66,6 +68,8 @@ cdef extern from "kernels.h" nogil:
                            float *, int) noexcept nogil
         void (*bin_power)(const float *, int, float *, float *) noexcept nogil
         void (*blank)(const float *, const float *, int, float *, float *) noexcept nogil
+        float (*survey)(float *, int, float *, float *, float *) noexcept nogil
+        void (*find_patches)(const float *, int, float *, float *) noexcept nogil
         void (*bin_levels)(const float *, int, const float *, long, float *,
                            float *) noexcept nogil
         int (*steady_peaks)(const float *, int, const float *, const float *, int *) noexcept nogil
@@ -77,7 +81,7 @@ cdef extern from "kernels.h" nogil:
         int (*align)(const float *, const float *, long, const uint8_t *, int, int, float, Fit *,
                      Fit *, float *, float *, float *) noexcept nogil
         void (*read_cells)(const float *, const Fit *, float *) noexcept nogil
-        Summary (*track)(const float *, const uint8_t *, const float *, Channel *,
+        Summary (*track)(const float *, const uint8_t *, const float *, const float *, Channel *,
                          float *) noexcept nogil
         void (*climb)(const Slope *, Fit *, float, const Fit *, int, int *, Channel *,
                       float *) noexcept nogil
@@ -85,7 +89,7 @@ cdef extern from "kernels.h" nogil:
                             const uint64_t *, int, const uint64_t *, float *) noexcept nogil
         int (*osd)(const float *, const uint64_t *, const float *, long, uint64_t *, int,
                    uint64_t *) noexcept nogil
-        void (*despread)(const float *, const float *, long, const Waveform *,
+        void (*despread)(const float *, const float *, long, const Waveform *, float *,
                          float *) noexcept nogil
         void (*subtract)(float *, long, const Waveform *, const float *, float) noexcept nogil
         Peak (*wiener)(const float *, int, int, int, float *, float *, double *) noexcept nogil
@@ -124,7 +128,9 @@ del _choose_path
 SEGMENTS, LEVELS, MODELS, NARROWED_FLOATS = N_SEGMENTS, N_LEVELS, N_MODELS, PLANE
 MESSAGE_ROWS, GAINS_PER_SYMBOL, SEARCH_HOP = (
     MESSAGE_FLOATS, BLOCKS_PER_SYMBOL, SYMBOL_SAMPLES // FRAMES_PER_SYMBOL)
-SCRATCH_FLOATS = max(<int>SEARCH_SCRATCH, <int>ALIGN_SCRATCH, <int>REFIT_SCRATCH)
+SCRATCH_FLOATS = max(<int>SEARCH_SCRATCH, <int>ALIGN_SCRATCH, <int>REFIT_SCRATCH,
+                     <int>SURVEY_SCRATCH)
+COLUMNS, SYMBOL_ROWS, MIN_ROWS = TILE_COLUMNS, TILES_PER_SYMBOL, MIN_TILE_ROWS
 OSD_SCRATCH_WORDS, REPLICA_DOUBLES = OSD_SCRATCH, sizeof(Replica) // sizeof(double)
 
 
@@ -191,11 +197,19 @@ cdef Channel *checked_channel(const uint8_t[::1] sync, const float[:, ::1] model
     return <Channel *>&record[0]
 
 
+cdef const float *checked_clarity(const float[::1] clarity) except? NULL:
+    if clarity is None:
+        return NULL
+    size("the length of clarity", clarity.shape[0], N_SYMBOLS)
+    return &clarity[0]
+
+
 cdef Summary track_at(const float *narrowed, const Fit *change, const uint8_t *sync,
-                      const float *models, Channel *channel, float *scratch) noexcept nogil:
+                      const float *clarity, const float *models, Channel *channel,
+                      float *scratch) noexcept nogil:
     cdef float cells[CELL_FLOATS]
     kernels.read_cells(narrowed, change, cells)
-    return kernels.track(cells, sync, models, channel, scratch)
+    return kernels.track(cells, sync, clarity, models, channel, scratch)
 
 
 cdef tuple summarised(Summary summary):
@@ -281,6 +295,30 @@ def blank(const cfloat[::1] x not None, const float[::1] weights not None, float
     with nogil:
         kernels.blank(<const float *>&x[0], &weights[0], <int>scratch.shape[0], &out[0],
                       &scratch[0])
+        linger_for_gil()
+
+
+def survey(float[:, ::1] power not None, float[::1] swell not None, float[::1] usual not None,
+           float[::1] scratch not None):
+    cdef float floor
+    within("the number of rows", swell.shape[0], MIN_TILE_ROWS, MAX_TILE_ROWS)
+    table("power", power.shape, swell.shape[0], TILE_COLUMNS)
+    size("the length of usual", usual.shape[0], TILE_COLUMNS)
+    within("the length of scratch", scratch.shape[0], SURVEY_SCRATCH, FAR)
+    with nogil:
+        floor = kernels.survey(&power[0, 0], <int>swell.shape[0], &swell[0], &usual[0], &scratch[0])
+        linger_for_gil()
+    return floor
+
+
+def find_patches(const float[:, ::1] ratios not None, float[:, ::1] trust not None,
+                 float[:, ::1] gains not None):
+    within("the number of rows", ratios.shape[0], 1, FAR // TILE_COLUMNS)
+    size("a row's length", ratios.shape[1], TILE_COLUMNS)
+    table("trust", trust.shape, ratios.shape[0], TILE_COLUMNS)
+    table("gains", gains.shape, ratios.shape[0], TILE_COLUMNS)
+    with nogil:
+        kernels.find_patches(&ratios[0, 0], <int>ratios.shape[0], &trust[0, 0], &gains[0, 0])
         linger_for_gil()
 
 
@@ -371,7 +409,7 @@ def align(const cfloat[::1] x not None, const float[::1] weights not None,
                               &first_symbol, &scratch[0])
         if level >= 0:
             change = Fit(first_symbol, 0, 0, 0, fit.clock, 0)
-            summary = track_at(&narrowed[0, 0], &change, &sync[0], &models[0, 0], channel,
+            summary = track_at(&narrowed[0, 0], &change, &sync[0], NULL, &models[0, 0], channel,
                                &scratch[0])
         linger_for_gil()
     fields = fit.start, fit.freq, fit.drift, fit.bend, fit.clock, fit.score
@@ -389,13 +427,14 @@ def read_cells(const float[:, ::1] narrowed not None, tuple fields not None,
 
 def track(const cfloat[:, ::1] cells not None, const uint8_t[::1] sync not None,
           const float[:, ::1] models not None, float[::1] record not None,
-          float[::1] scratch not None):
+          float[::1] scratch not None, const float[::1] clarity=None):
     cdef Channel *channel = checked_channel(sync, models, record, scratch)
+    cdef const float *shares = checked_clarity(clarity)
     cdef Summary summary
     table("cells", cells.shape, N_SYMBOLS, N_SHAPES * N_TONES)
     with nogil:
-        summary = kernels.track(<const float *>&cells[0, 0], &sync[0], &models[0, 0], channel,
-                                &scratch[0])
+        summary = kernels.track(<const float *>&cells[0, 0], &sync[0], shares, &models[0, 0],
+                                channel, &scratch[0])
         linger_for_gil()
     return summarised(summary)
 
@@ -403,11 +442,12 @@ def track(const cfloat[:, ::1] cells not None, const uint8_t[::1] sync not None,
 def climb(const float[:, ::1] narrowed not None, tuple fields not None, list steps not None,
           float height, const uint64_t[::1] word, int model, const uint8_t[::1] sync not None,
           const float[:, ::1] models not None, float[::1] record not None,
-          float[::1] scratch not None):
+          float[::1] scratch not None, const float[::1] clarity=None):
     """Returns the steps taken, and if there are any, the summary of tracking where they led."""
     cdef Channel *channel = checked_channel(sync, models, record, scratch)
     cdef Fit change = checked_change(narrowed, fields)
-    cdef Slope slope = Slope(&narrowed[0, 0], &models[0, 0], &sync[0], NULL, model)
+    cdef Slope slope = Slope(&narrowed[0, 0], checked_clarity(clarity), &models[0, 0], &sync[0],
+                             NULL, model)
     cdef Summary summary = Summary(0, 0, 0)
     cdef Fit directions[MAX_DIRECTIONS]
     cdef int taken[MAX_DIRECTIONS]
@@ -424,7 +464,8 @@ def climb(const float[:, ::1] narrowed not None, tuple fields not None, list ste
         for i in range(n_steps):
             has_moved |= taken[i]
         if has_moved:
-            summary = track_at(slope.z, &change, slope.sync, slope.models, channel, &scratch[0])
+            summary = track_at(slope.z, &change, slope.sync, slope.clarity, slope.models, channel,
+                               &scratch[0])
         linger_for_gil()
     return [taken[i] for i in range(n_steps)], summarised(summary)
 
@@ -466,12 +507,14 @@ def osd(const float[::1] llrs not None, const uint64_t[:, ::1] generator not Non
 
 def despread(const cfloat[::1] x not None, const float[::1] weights not None,
              const double[::1] edges not None, const double[::1] freqs not None,
-             const double[::1] phases not None, cfloat[::1] gains not None):
+             const double[::1] phases not None, cfloat[::1] gains not None,
+             float[::1] scratch not None):
     cdef Waveform waveform = checked_waveform(edges, freqs, phases, gains.shape[0])
     size("the number of weights", weights.shape[0], x.shape[0])
+    within("the length of scratch", scratch.shape[0], 4 * gains.shape[0], FAR)
     with nogil:
         kernels.despread(<const float *>&x[0], &weights[0], x.shape[0], &waveform,
-                         <float *>&gains[0])
+                         <float *>&gains[0], &scratch[0])
         linger_for_gil()
 
 

@@ -7,6 +7,7 @@ from wspr.protocol import convolve, deinterleave, encode, pack
 from wspr.simulate import Transmission, simulate_audio
 from wspr.stages.carriers import find_carriers
 from wspr.stages.channel import track_fit
+from wspr.stages.noise import measure_noise
 from wspr.stages.polish import polish
 from wspr.stages.recall import Station, find_stations
 from wspr.stages.soft import llr_branch_metrics
@@ -32,6 +33,7 @@ class _OneSignal:
         self.tones, self.payload = encode(MESSAGE), pack(MESSAGE)
         self.replica = stages.subtract(self.band, self.tones, self.place)
         restore(self.band, self.replica)
+        self.tiles = np.ones((3, 1441, 64), np.float32)
         self.spectra, self.frames = np.ones((2, 48, 512), np.complex64)
 
 
@@ -67,6 +69,9 @@ class Classic(_OneSignal):
 class Deep(_OneSignal):
     def time_blank_static(self):
         stages.blank_static(self.band)
+
+    def time_measure_noise(self):
+        measure_noise(self.band, self.work)
 
     def time_waterfall(self):
         stages.waterfall(self.band, work=self.work)
@@ -116,6 +121,9 @@ class Kernels(_OneSignal):
     def time_bin_levels(self):
         _dsp.bin_levels(self.view.mean, 1, self.band.weights, self.power[0], self.power[1])
 
+    def time_find_patches(self):
+        _dsp.find_patches(*self.tiles)
+
     def time_llr_metrics(self):
         llr_branch_metrics(self.channel.llrs(3))
 
@@ -126,7 +134,7 @@ class Kernels(_OneSignal):
         self.channel.score_bits(3, self.words)
 
     def time_despread(self):
-        _dsp.despread(*self.band, *self.replica.waveform, self.replica.gains)
+        _dsp.despread(*self.band, *self.replica.waveform, self.replica.gains, self.work.floats)
 
     def time_wiener(self):
         _dsp.wiener(self.spectra[0], 100, 200, self.power[0, :256], self.spectra[1], np.empty(257))

@@ -121,7 +121,7 @@ def test_snr_is_right_behind_a_sloping_or_narrow_filter(response):
 def test_hum_copies_are_one_spot_but_two_transmitters_are_two():
     (spot,) = hear(Transmission(S, -5), Transmission(S, -20, 1488), Transmission(S, -20, 1512))
     assert spot.audio_hz == pytest.approx(1500, abs=0.1)
-    assert len(hear(Transmission(S, -10), Transmission(S, -12, 1530))) == 2
+    assert len(hear(Transmission(S, -10), Transmission(S, -12, 1530, dt_s=1))) == 2
 
 
 def test_silence_noise_and_carriers_give_no_spots():

@@ -42,6 +42,8 @@ def calls():
         _dsp.bin_levels: [floats(512), 9, floats(64), floats(512), floats(512)],
         _dsp.steady_peaks: [floats(9, 512), floats(512), floats(512) / 9],
         _dsp.blank: [noise(768), floats(768), floats(768), floats(3)],
+        _dsp.survey: [floats(130, 64), floats(130), floats(64), scratch],
+        _dsp.find_patches: [floats(9, 64), floats(9, 64), floats(9, 64)],
         _dsp.correlate: [noise(999), 0, 1.0, 1.0, floats(162, 4)],
         _dsp.search: [
             floats(40, 512),
@@ -76,7 +78,7 @@ def calls():
             new_record(),
         ],
         _dsp.read_cells: [narrowed, (40.0, 0.0, 0.0, 0.0, 0.0), noise((162, 8))],
-        _dsp.track: [noise((162, 8)), SYNC, FADING_MODELS, new_record(), scratch],
+        _dsp.track: [noise((162, 8)), SYNC, FADING_MODELS, new_record(), scratch, floats(162)],
         _dsp.climb: [
             narrowed,
             (40.0, 0.0, 0.0, 0.0, 0.0),
@@ -88,6 +90,7 @@ def calls():
             FADING_MODELS,
             new_record(),
             scratch,
+            floats(162),
         ],
         _dsp.score_words: [
             floats(162, 14),
@@ -106,7 +109,15 @@ def calls():
             words,
             np.ones(_dsp.OSD_SCRATCH_WORDS, np.uint64),
         ],
-        _dsp.despread: [noise(999), floats(999), edges, np.ones(4), np.ones(4), noise(16)],
+        _dsp.despread: [
+            noise(999),
+            floats(999),
+            edges,
+            np.ones(4),
+            np.ones(4),
+            noise(16),
+            floats(64),
+        ],
         _dsp.subtract: [noise(999), edges, np.ones(4), np.ones(4), noise(16), 1.0],
         _dsp.wiener: [noise(64), 9, 20, floats(32), noise(64), np.ones(33)],
         _dsp.take_out: [

@@ -112,6 +112,14 @@ def test_the_levels_of_signal_and_noise_are_measured_tone_by_tone():
     assert (symbols[:, 12] ** 2).mean() / quiet == pytest.approx(4, rel=0.3)
 
 
+def test_the_signal_is_expected_as_far_as_each_symbol_is_clear():
+    clarity = np.where(np.arange(162) % 5 < 2, 0.04, 1).astype(np.float32)
+    cells = noise((162, 8))
+    cells[np.arange(162), encode(S)] += 2 * np.sqrt(clarity)
+    symbols = track_fit(Candidate(0), cells, Workspace(), clarity).channel.symbols
+    assert_allclose(symbols[:, 12] ** 2 / symbols[:, 2].mean(), 4 * clarity, rtol=0.3)
+
+
 def plain_sweep(symbols, model, direction, heard, bits=None):
     """One Kalman pass: its messages for the other direction, soft bits, and log likelihood."""
     step, shows = model[:4].reshape(2, 2), model[7:] * [1, direction]

@@ -32,13 +32,15 @@ def test_despread():
     x, weights = noise(N_X), np.abs(noise(N_X, 1))
     weights[300:520] = 0
     gains = np.full(20, np.nan, np.complex64)
-    _dsp.despread(x, weights, *WAVEFORM, gains)
+    _dsp.despread(x, weights, *WAVEFORM, gains, np.empty(80, np.float32))
     n = np.ceil(BLOCK_EDGES).astype(int)[:, None] + np.arange(64) - ORIGIN
     w, x = np.pad(weights, (100, 400))[n], np.pad(x, (100, 400))[n]
     waveform = oscillator(np.arange(20)[:, None] // 4, n + ORIGIN)
     means = (w * x * waveform.conj()).sum(axis=1) / (w.sum(axis=1) + 1e-6)
-    good = np.flatnonzero(w.mean(axis=1) > 0.3)
-    assert_allclose(gains, np.interp(np.arange(20), good, means[good]), atol=1e-4)
+    trust, blocks = np.minimum(2 * w.mean(axis=1), 1), np.arange(20)
+    near = (0.8 ** np.abs(blocks[:, None] - blocks) - np.eye(20)) * trust**2
+    fill = near @ means / (near.sum(axis=1) + 0.5)
+    assert_allclose(gains, trust * means + (1 - trust) * fill, atol=1e-4)
 
 
 def test_subtract():
@@ -97,7 +99,7 @@ def test_take_out_finds_the_true_fit_and_smooths_as_numpy_does():
     ).all()
     assert replica.spacing_error == pytest.approx(0.03, abs=0.001)
 
-    _dsp.despread(before, band.weights, *replica.waveform, gains)
+    _dsp.despread(before, band.weights, *replica.waveform, gains, Workspace().floats)
     spectrum = np.fft.fft(np.concatenate([gains, gains[::-1]]))
     response, floor, power, _ = plain_wiener(spectrum, 332, 641)
     assert_allclose([replica.noise, replica.power], [floor, power], rtol=1e-3)

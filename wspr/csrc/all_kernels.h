@@ -4,6 +4,8 @@
 
 #include "frontend.h"
 #include "blank.h"
+#include "survey.h"
+#include "patches.h"
 #include "spectrogram.h"
 #include "correlate.h"
 #include "search.h"
@@ -19,7 +21,7 @@
 #include "refit.h"
 
 static const Kernels KERNELS = {
-    PATH_NAME, fold_filter, blank, cut_frames, bin_power, bin_levels, steady_peaks, correlate,
-    search, match, align, read_cells, track, climb, score_words, osd, despread, subtract, wiener,
-    take_out,
+    PATH_NAME, fold_filter, blank, survey, find_patches, cut_frames, bin_power, bin_levels,
+    steady_peaks, correlate, search, match, align, read_cells, track, climb, score_words, osd,
+    despread, subtract, wiener, take_out,
 };

@@ -19,7 +19,7 @@ static float height_at(const Slope *slope, const Fit *change, Channel *trial, fl
     static const uint64_t EVERY_SYMBOL[4] = {~0ull, ~0ull, ~0ull};
     float cells[CELL_FLOATS], score;
     read_cells(slope->z, change, cells);
-    observe(cells, slope->sync, trial->symbols);
+    observe(cells, slope->sync, slope->clarity, trial->symbols);
     if (!slope->word) return trial->log_likelihoods[run_sweeps(slope->models, 1, trial, scratch)];
     if (slope->model == N_MODELS) return score_without_phase(trial->symbols, slope->word);
     run_sweeps(slope->models, 2, trial, scratch);

@@ -18,6 +18,10 @@ enum {
     PAYLOAD_BITS = 50,
     MAX_TAPS = 256,         /* and the longest stride, of fold_filter() */
     MAX_STRIDE = 16,
+    TILE_COLUMNS = 64,      /* of the short transforms in which noise is measured */
+    TILES_PER_SYMBOL = 9,   /* the rows of those that a symbol touches */
+    MIN_TILE_ROWS = 128,
+    MAX_TILE_ROWS = 4104,   /* as long a band as can be searched */
     N_BINS = 512,           /* of a spectrogram frame: two bins to a tone */
     FRAMES_PER_SYMBOL = 4,  /* of the search's spectrogram */
     N_SEGMENTS = 18,        /* a transmission is cut into these to follow drift cheaply */
@@ -42,6 +46,7 @@ enum {
     REFIT_SCRATCH = 21000,
     MAX_LIST = 256,         /* code words that osd() can return */
     OSD_PATTERNS = 1 << 16, /* room for the flip patterns of each half of the basis */
+    SURVEY_SCRATCH = 40000,
     SEARCH_SCRATCH = 200000,
     ALIGN_SCRATCH = 44000,
     OSD_SCRATCH = 6 * OSD_PATTERNS,
@@ -105,7 +110,7 @@ typedef struct { int model; float information_bits, sync; } Summary;
 /* A search among small changes to the fit of a narrowed signal `z`. Each is rated by the score of
  * `word` under `model`, or with no word by the best model's log likelihood. */
 typedef struct {
-    const float *z, *models;
+    const float *z, *clarity, *models;
     const uint8_t *sync;
     const uint64_t *word;
     int model;
@@ -116,6 +121,8 @@ typedef struct {
     void (*fold_filter)(const FilterInput *input, const float *taps, int n_taps, int stride,
                         const float *fold, float *out, long n_out);
     void (*blank)(const float *x, const float *weights, int n_blocks, float *out, float *medians);
+    float (*survey)(float *power, int n_rows, float *swell, float *usual, float *scratch);
+    void (*find_patches)(const float *ratios, int n_rows, float *trust, float *gains);
     void (*cut_frames)(const float *x, const float *weights, long n_x, const float *window,
                        int n_window, long first, int hop, float *frames, int n_frames);
     void (*bin_power)(const float *spectra, int n_frames, float *out, float *sums);
@@ -134,8 +141,8 @@ typedef struct {
                  int reach, float min_score, Fit *fit, Fit *steps, float *z, float *first_symbol,
                  float *scratch);
     void (*read_cells)(const float *z, const Fit *change, float *cells);
-    Summary (*track)(const float *cells, const uint8_t *sync, const float *models, Channel *out,
-                     float *scratch);
+    Summary (*track)(const float *cells, const uint8_t *sync, const float *clarity,
+                     const float *models, Channel *out, float *scratch);
     void (*climb)(const Slope *slope, Fit *change, float height, const Fit *steps, int n_steps,
                   int *taken, Channel *trial, float *scratch);
     void (*score_words)(const Observation *symbols, const float *models, int model,
@@ -144,7 +151,7 @@ typedef struct {
     int (*osd)(const float *llrs, const uint64_t *generator, const float *tag_costs,
                long n_patterns, uint64_t *words, int n_words, uint64_t *scratch);
     void (*despread)(const float *x, const float *weights, long n_x, const Waveform *waveform,
-                     float *gains);
+                     float *gains, float *scratch);
     void (*subtract)(float *x, long n_x, const Waveform *waveform, const float *gains,
                      float scale);
     Peak (*wiener)(const float *spectrum, int n, int low, int high, float *response,

@@ -11,6 +11,7 @@
 #define OUTLIER_RATIO 6.0f   /* a cell this far above signal plus noise is interference */
 #define MAX_SYMBOL_SNR 30.0f /* more certainty than this is never earned, and costs precision */
 #define MIN_SYMBOL_SNR .3f   /* -37.5 dB: assume no weaker signal than could be recognised */
+#define MIN_CLARITY 1e-3f
 
 /* out[i] = the sum over j other than i of memory^|i - j| * in[j]. */
 static void sum_neighbours(const float *in, float memory, float *out) {
@@ -74,10 +75,12 @@ INLINE vf rice_log_likelihood(vf power, vf noise, vf signal) {
     return power / noise - (power + steady) / total + root - 1 - logs * (1 / LOG2_E);
 }
 
-static void observe(const float *cells, const uint8_t *sync, Observation *out) {
+/* `clarity` is each symbol's expected SNR as a share of the best, or NULL if that is always 1. */
+static void observe(const float *cells, const uint8_t *sync, const float *clarity,
+                    Observation *out) {
     float power[N_TONES][N_SYMBOLS], spare[N_TONES][N_SYMBOLS], noise[N_TONES][N_SYMBOLS];
     float excess[N_SYMBOLS], weights[N_SYMBOLS], envelope[N_SYMBOLS], fading[PILOTS] = {0};
-    float total = 1e-30f, signal = 0, weight = 1e-20f, precision = 1e-20f;
+    float shares[N_SYMBOLS], total = 1e-30f, signal = 0, weight = 1e-20f, precision = 1e-20f;
     for (int i = 0; i < N_SYMBOLS; i++)
         for (int k = 0; k < N_TONES; k++) {
             const float *cell = cells + 2 * (i * N_SHAPES * N_TONES + k);
@@ -93,8 +96,9 @@ static void observe(const float *cells, const uint8_t *sync, Observation *out) {
     measure_noise(power, spare, noise);
     for (int i = 0; i < N_SYMBOLS; i++) {
         float n0 = noise[sync[i]][i], n1 = noise[sync[i] + 2][i];
-        excess[i] = power[sync[i]][i] + power[sync[i] + 2][i] - n0 - n1;
-        weights[i] /= n0 * n0 + n1 * n1 + .1f; /* the last term is the signal's own variance */
+        float share = shares[i] = clarity ? MAX(clarity[i], MIN_CLARITY) : 1;
+        excess[i] = (power[sync[i]][i] + power[sync[i] + 2][i] - n0 - n1) / share;
+        weights[i] /= (n0 * n0 + n1 * n1) / (share * share) + .1f; /* the signal varies too */
         signal += weights[i] * excess[i], weight += weights[i],
             precision += weights[i] * (n0 + n1) / 2;
     }
@@ -106,6 +110,7 @@ static void observe(const float *cells, const uint8_t *sync, Observation *out) {
     for (int i = N_SYMBOLS; i < PILOTS; i++) noises[0][i] = noises[1][i] = 1;
     for (int i = 0; i < N_SYMBOLS; i++) {
         if (!weights[i]) envelope[i] = fading[i] = 0;
+        envelope[i] *= shares[i], fading[i] *= shares[i];
         out[i].amplitude = sqrtf(envelope[i]);
         for (int bit = 0; bit < 2; bit++) {
             int k = sync[i] + 2 * bit;
@@ -115,7 +120,7 @@ static void observe(const float *cells, const uint8_t *sync, Observation *out) {
                 const float *cell = cells + 2 * ((i * N_SHAPES + shape) * N_TONES + k);
                 float re = scale * cell[0], im = scale * cell[1];
                 float outlier = (re * re + im * im) / OUTLIER_RATIO - envelope[i];
-                float least = MAX(signal / MAX_SYMBOL_SNR, outlier) + 1e-6f;
+                float least = MAX(shares[i] * signal / MAX_SYMBOL_SNR, outlier) + 1e-6f;
                 float usual = shape ? beside + .4f * noise[k][i] : noise[k][i];
                 out[i].cells[bit][shape].re = re, out[i].cells[bit][shape].im = im;
                 out[i].cells[bit][shape].noise = MAX(usual, least);

@@ -39,7 +39,7 @@ static void mirrored_spectrum(float *values, const float *table, float *out, flo
 /* Measure the replica's gains in the band, and smooth them. */
 static void follow_gains(const float *x, const float *weights, long n_x, const float *table,
                          Replica *replica, float *gains, Bench *b) {
-    despread(x, weights, n_x, &WAVEFORM_OF(replica), b->measured);
+    despread(x, weights, n_x, &WAVEFORM_OF(replica), b->measured, b->spare[0]);
     mirrored_spectrum(b->measured, table, b->spectrum, b->spare[0]);
     replica->peak = wiener(b->spectrum, N_GAINS, NOISE_FROM_BIN, NOISE_TO_BIN, b->response,
                            b->spare[1], b->total);

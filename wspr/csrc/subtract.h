@@ -1,7 +1,9 @@
 /* Measuring a known waveform's gain over time, and taking the waveform out of the band. */
 
 enum { BLOCK = SYMBOL_SAMPLES / BLOCKS_PER_SYMBOL };
-#define MIN_COVERAGE .3f
+#define FULL_COVERAGE .5f /* a block with this mean weight is trusted entirely */
+#define FILL_MEMORY .8f   /* per block: a gap is filled from about a symbol on each side */
+#define FILL_PRIOR .5f    /* blocks of no signal, so that deep in a gap the gain falls to zero */
 
 /* The waveform's phase in turns, at a sample in or near symbol i. */
 INLINE float turns_at(const Waveform *waveform, int i, long sample) {
@@ -48,25 +50,32 @@ INLINE void despread_symbol(const float *x, const float *weights, long n_x,
             gains[2 * b + part] = means[part * ROOM + b] / (totals[b] + 1e-6f);
 }
 
-/* The waveform's gain in each block. A block that has too little weight takes its gain from a
- * straight line between its nearest neighbours that have enough. */
+/* The waveform's gain in each block. As far as a block lacks weight, its gain is replaced by the
+ * mean of the trusted blocks around it. `scratch` holds four floats for each block. */
 static void despread(const float *x, const float *weights, long n_x, const Waveform *waveform,
-                     float *gains) {
-    int n_blocks = waveform->n_symbols * BLOCKS_PER_SYMBOL, good = -1;
-    float totals[BLOCKS_PER_SYMBOL];
-    for (int block = 0; block < n_blocks; block++) {
-        if (block % BLOCKS_PER_SYMBOL == 0)
-            despread_symbol(x, weights, n_x, waveform, block / BLOCKS_PER_SYMBOL, gains + 2 * block,
-                            totals);
-        if (!(totals[block % BLOCKS_PER_SYMBOL] > MIN_COVERAGE * BLOCK)) continue;
-        for (int i = 2 * (good + 1); i < 2 * block; i++) {
-            float after = gains[2 * block + i % 2];
-            float before = good < 0 ? after : gains[2 * good + i % 2];
-            gains[i] = before + (after - before) * (i / 2 - good) / (block - good);
-        }
-        good = block;
+                     float *gains, float *scratch) {
+    int n_blocks = waveform->n_symbols * BLOCKS_PER_SYMBOL, has_gaps = 0;
+    float *trust = scratch, (*before)[3] = (float (*)[3])(scratch + n_blocks);
+    for (int b = 0; b < n_blocks; b += BLOCKS_PER_SYMBOL)
+        despread_symbol(x, weights, n_x, waveform, b / BLOCKS_PER_SYMBOL, gains + 2 * b, trust + b);
+    for (int b = 0; b < n_blocks; b++) {
+        trust[b] = MIN(trust[b] / (FULL_COVERAGE * BLOCK), 1);
+        has_gaps |= trust[b] < 1;
     }
-    for (int i = 2 * (good + 1); good >= 0 && i < 2 * n_blocks; i++) gains[i] = gains[i - 2];
+    for (int is_back = 0; is_back < 2 * has_gaps; is_back++) {
+        float sums[3] = {0}; /* of the gains' two parts, and of their weights */
+        for (int n = 0; n < n_blocks; n++) {
+            int b = is_back ? n_blocks - 1 - n : n;
+            float own[3] = {gains[2 * b], gains[2 * b + 1], 1};
+            if (!is_back) memcpy(before[b], sums, sizeof sums);
+            for (int k = 0; k < 2 * is_back; k++) {
+                float fill = (before[b][k] + sums[k]) / (before[b][2] + sums[2] + FILL_PRIOR);
+                gains[2 * b + k] += (1 - trust[b]) * (fill - own[k]);
+            }
+            for (int k = 0; k < 3; k++)
+                sums[k] = FILL_MEMORY * (sums[k] + trust[b] * trust[b] * own[k]);
+        }
+    }
 }
 
 /* Block means joined by straight lines are blurred twice; this undoes that to second order. */

@@ -190,9 +190,9 @@ static float sync_quality(const float *cells, const uint8_t *sync) {
            (total[0] + total[1] + total[2] + total[3] + 1e-30f);
 }
 
-static Summary track(const float *cells, const uint8_t *sync, const float *models, Channel *out,
-                     float *scratch) {
-    observe(cells, sync, out->symbols);
+static Summary track(const float *cells, const uint8_t *sync, const float *clarity,
+                     const float *models, Channel *out, float *scratch) {
+    observe(cells, sync, clarity, out->symbols);
     int best = run_sweeps(models, 3, out, scratch);
     return (Summary){best, information_bits((float *)out->llrs, best), sync_quality(cells, sync)};
 }

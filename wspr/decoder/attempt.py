@@ -32,6 +32,7 @@ class Attempt:
     alignment: Alignment | None = None
     tracked: Tracked | None = None
     model: int = NO_PHASE
+    swell_is_gain: bool = False  # whether the signal rose and fell with the noise, as under an AGC
     # The classic chain leaves these:
     refinements: list[Candidate] | None = None
     magnitudes: Floats | None = None

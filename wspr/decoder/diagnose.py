@@ -12,6 +12,10 @@ _PLAIN_LEVEL = 2.0  # times the noise, in a bin's mean: a signal of about -26 dB
 # The median start that means a wrong clock: one station may be late, but several seldom are.
 _WRONG_CLOCK_S, _ENOUGH_STATIONS, _WRONG_FOR_ANY_S = 2.0, 3, 5.0
 _FAR_DT_S = 70.0
+_WIDEST_HZ = CENTRE_HZ - MAX_OFFSET_HZ, CENTRE_HZ + MAX_OFFSET_HZ
+_OUTSIDE_NOTE = "a signal lies outside the audio range: try --audio-range {:g} {:g}".format(
+    *_WIDEST_HZ
+)
 
 
 def clock_note(spots: Spots, slowness: int) -> list[str]:
@@ -32,7 +36,9 @@ def why_nothing(
     work: Workspace,
 ) -> list[str]:
     """If something strong is left undecoded, see whether another option would decode it."""
-    view, (samples, weights) = residual.view(), residual.band
+    if residual.signals:
+        return [_OUTSIDE_NOTE]
+    view, (samples, weights) = residual.hearing.levels(), residual.band
     if not (view.mean > _PLAIN_LEVEL * view.noise).any():
         return []
     usual = Settings(depth="fast", audio_range_hz=settings.audio_range_hz)
@@ -51,12 +57,7 @@ def why_nothing(
                 f"a signal starts at {dt_s:+d} s: the clock is off; "
                 f"try --dt-range {dt_s - 9} {dt_s + 9}"
             ]
-    low_hz, high_hz = CENTRE_HZ - MAX_OFFSET_HZ, CENTRE_HZ + MAX_OFFSET_HZ
-    for fit in probe(
-        samples.copy(), Settings(depth="fast", audio_range_hz=(low_hz, high_hz)), dt_range_s
-    ):
+    for fit in probe(samples.copy(), Settings(depth="fast", audio_range_hz=_WIDEST_HZ), dt_range_s):
         if not settings.range_hz[0] <= fit.freq_hz <= settings.range_hz[1]:
-            return [
-                f"a signal lies outside the audio range: try --audio-range {low_hz:g} {high_hz:g}"
-            ]
+            return [_OUTSIDE_NOTE]
     return []

@@ -1,7 +1,7 @@
 """Which candidates a round has yet to try."""
 
 from wspr.decoder.residual import Residual
-from wspr.decoder.settings import Round, Settings
+from wspr.decoder.settings import MAX_OFFSET_HZ, Round, Settings
 from wspr.stages.band import SIGNAL_WIDTH_HZ, Candidate, overlapping
 from wspr.stages.sync_search import search
 from wspr.stages.workspace import Workspace
@@ -9,6 +9,7 @@ from wspr.stages.workspace import Workspace
 Span = tuple[float, float]
 
 _JOIN_HZ = 25.0  # searching across a smaller gap costs less than a second search
+_GIANT_LEVEL = 300.0  # times the noise, in a bin's mean: a signal of about 0 dB
 
 
 class Finder:
@@ -31,6 +32,15 @@ class Finder:
         spans = _around(changes, SIGNAL_WIDTH_HZ + round_.max_drift_hz / 2, self._range_hz)
         return [found for found in self._search(round_, spans) if overlapping(found, changes)]
 
+    def giants(self, round_: Round) -> list[Candidate]:
+        """Outside the range, but so strong that their key clicks reach into it."""
+        loud_hz = self._residual.hearing.view().peaks_hz(_GIANT_LEVEL)
+        low_hz, high_hz = self._range_hz
+        outside = [Candidate(hz) for hz in loud_hz if not low_hz <= hz <= high_hz]
+        spans = _around(outside, SIGNAL_WIDTH_HZ / 2, (-MAX_OFFSET_HZ, MAX_OFFSET_HZ))
+        best = [found for span in spans for found in self._search(round_, [span])[:1]]
+        return [found for found in best if not low_hz <= found.freq_hz <= high_hz]
+
     def _search(self, round_: Round, spans_hz: list[Span]) -> list[Candidate]:
         if self._is_classic and spans_hz:
             from wspr.decoder.classic import classic_candidates
@@ -42,7 +52,7 @@ class Finder:
         found = []
         for span_hz in spans_hz:
             found += search(
-                self._residual.view(),
+                self._residual.hearing.view(),
                 range_hz=span_hz,
                 dt_range_s=self._dt_range_s,
                 max_drift_hz=round_.max_drift_hz,

@@ -12,6 +12,8 @@ from wspr.stages.band import Band, Candidate, overlapping
 from wspr.stages.recall import Station, find_stations
 from wspr.stages.workspace import Workspace
 
+_MAX_MODELS = 3  # of the noise, each without the signals that the one before uncovered
+
 
 class Pipeline:
     """One run over one band, until the monotonic clock reaches `deadline`.
@@ -36,9 +38,19 @@ class Pipeline:
 
     def run(self, stations: Sequence[Station] = ()) -> None:
         """Decode all that can be, and then look for those of `stations` that were not heard."""
+        if not self._settings.classic:
+            self._remove_giants()
         self._decode_blind()
+        if not self._settings.classic:
+            self._decode_through_noise()
         if stations and not self._out_of_time() and self._recall(stations):
             self._decode_blind()
+
+    def _remove_giants(self) -> None:
+        self.residual.clean()
+        round_ = self._effort.rounds[0]
+        for candidate in self._finder.giants(round_):
+            self.residual.take(self._try(candidate, round_), is_wanted=False)
 
     def _decode_blind(self) -> None:
         """The first round until it finds no more; then the rest, starting over after a find."""
@@ -50,6 +62,16 @@ class Pipeline:
                 level, n_passes = min(level, 1), n_passes + 1
             else:
                 level += 1
+
+    def _decode_through_noise(self) -> None:
+        """What is left is noise: model it, and go on where that helps, while anything decodes."""
+        for _ in range(_MAX_MODELS):
+            n_before = len(self.residual.signals)
+            if self._out_of_time() or not self.residual.remeasure():
+                return
+            self._decode_blind()
+            if len(self.residual.signals) == n_before:
+                return
 
     def _pass(self, round_: Round) -> bool:
         """Search once, and try each candidate. Says whether anything was subtracted."""
@@ -72,17 +94,18 @@ class Pipeline:
             from wspr.decoder.classic import try_classic
 
             return try_classic(self.residual.band, candidate, self._settings.classic)
-        return try_candidate(self.residual.band, candidate, round_, self._work)
+        hearing = self.residual.hearing
+        return try_candidate(hearing.even(), hearing.noise, candidate, round_, self._work)
 
     def _recall(self, stations: Sequence[Station]) -> bool:
         residual, n_before = self.residual, len(self.residual.signals)
         heard = {signal.payload for signal in residual.signals}
         missing = [station for station in stations if station.payload not in heard]
-        for sighting in find_stations(residual.view(), missing, self._settings.range_hz):
+        for sighting in find_stations(residual.hearing.view(), missing, self._settings.range_hz):
             if self._out_of_time():
                 break
             if all(signal.payload != sighting.station.payload for signal in residual.signals):
-                self._take(try_recall(residual.band, sighting, len(missing), self._work))
+                self._take(try_recall(residual.hearing.even(), sighting, len(missing), self._work))
         return len(residual.signals) > n_before
 
     def _take(self, attempt: Attempt) -> None:

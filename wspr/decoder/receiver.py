@@ -65,23 +65,26 @@ def receive(
     dt_range_s = (slot.dt_range_s[0] + lead_s, slot.dt_range_s[1] + lead_s)
     known = [station._replace(dt_s=station.dt_s + lead_s) for station in stations]
     hints = [] if channels else ["it is silent"]
+    unwanted: list[Spot] = []  # a weaker copy of one of these is no spot either
     for index, (samples, gain) in enumerate(channels):
         attempts: list[Attempt] | None = [] if keep_attempts else None
         band = make_band(samples * np.float32(gain))
         pipeline = Pipeline(band, settings, dt_range_s, deadline, work, attempts)
         pipeline.run(known)
         residual = pipeline.residual
-        spots += [to_spot(signal, residual, slot) for signal in residual.signals]
+        signals = [signal for signal in residual.signals if signal.is_wanted]
+        spots += [to_spot(signal, residual, slot) for signal in signals]
+        unwanted += [to_spot(s, residual, slot) for s in residual.signals if not s.is_wanted]
         spots.cut_short |= pipeline.cut_short
         if settings.recall:
-            trace.stations += _to_remember(residual.signals, lead_s)
-        if not index or len(residual.signals) > len(trace.signals):
+            trace.stations += _to_remember(signals, lead_s)
+        if not index or len(signals) > len(trace.signals):
             trace.before, trace.residual, trace.gain = samples, band.samples, gain
-            trace.attempts, trace.signals = attempts or [], residual.signals
+            trace.attempts, trace.signals = attempts or [], signals
             spots.noise_dbfs = noise_dbfs(residual, slot, settings.range_hz, gain)
         if not (spots or spots.cut_short or hints or earlier):
             hints = why_nothing(residual, settings, dt_range_s, lead_s, deadline, work)
-    spots[:] = distinct(spots, earlier)
+    spots[:] = [spot for spot in distinct([*spots, *unwanted], earlier) if spot not in unwanted]
     spots.notes += (
         clock_note(spots, slot.tuning.slowness) if spots else hints or _guesses(slot, len(channels))
     )

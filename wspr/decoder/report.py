@@ -4,15 +4,20 @@ from collections import defaultdict
 from collections.abc import Iterable
 from math import log10
 
+from wspr.decoder.hearing import Hearing
 from wspr.decoder.residual import SAME_START_S, Residual, Signal
 from wspr.io.slots import Slot
 from wspr.protocol.constants import SNR_BANDWIDTH_HZ
 from wspr.protocol.message import unpack
 from wspr.spot import Spot
+from wspr.stages.exposure import power_in_usual_noise
 
 _SAME_HZ = 4.0  # one message twice within this is one transmission
-# Mains hum and overload put weaker copies beside a signal, which start at the same moment.
-_COPY_START_S, _COPY_BELOW_DB = 0.3, 6.0
+# Hum, overload and aircraft put copies beside a signal, which start at the same moment.
+_COPY_START_S = 0.5
+# An AGC's ripple raises the floor around a strong signal, by up to this share of its power. That
+# is the signal's doing, and no noise to hold against it.
+_OWN_SKIRT, _USUAL_HZ = 0.003, (-110.0, 110.0)
 _SNR_RANGE_DB = (-45.0, 99.0)
 
 
@@ -22,13 +27,11 @@ def to_spot(signal: Signal, residual: Residual, slot: Slot) -> Spot:
     fit, slowness = replica.fit, tuning.slowness
     message = unpack(signal.payload)
     assert message and attempt.method and attempt.verdict
-    noise = residual.view().noise_power(fit.freq_hz) * SNR_BANDWIDTH_HZ / tuning.rate_hz
+    snr_db = 10 * log10(_snr_in_band(signal, residual.hearing) * tuning.rate_hz / SNR_BANDWIDTH_HZ)
     audio_hz = round(tuning.audio_hz(fit.freq_hz), 3)
     return Spot(
         time=slot.time,
-        snr_db=round(
-            min(max(10 * log10(replica.power / noise), _SNR_RANGE_DB[0]), _SNR_RANGE_DB[1]), 1
-        ),
+        snr_db=round(min(max(snr_db, _SNR_RANGE_DB[0]), _SNR_RANGE_DB[1]), 1),
         dt_s=round(slot.dt_s(fit.start_samples), 2) + 0.0,
         audio_hz=audio_hz,
         rf_hz=round(tuning.dial_hz + audio_hz, 3) if tuning.dial_hz else None,
@@ -62,15 +65,25 @@ def distinct(spots: Iterable[Spot], earlier: Iterable[Spot] = ()) -> list[Spot]:
 
 def noise_dbfs(residual: Residual, slot: Slot, range_hz: tuple[float, float], gain: float) -> float:
     """The noise in 2500 Hz at the input, where `gain` is what the band was multiplied by."""
-    power = residual.view().median_noise_power(range_hz)
+    power = residual.hearing.levels().median_noise_power(range_hz)
     both_sides = 1 if slot.tuning.is_iq else 2  # real audio has as much at negative frequencies
     return round(
         10 * log10(both_sides * power * SNR_BANDWIDTH_HZ / slot.tuning.rate_hz / gain**2), 1
     )
 
 
+def _snr_in_band(signal: Signal, hearing: Hearing) -> float:
+    power = power_in_usual_noise(
+        hearing.band, hearing.noise, signal.replica, swell_is_gain=signal.attempt.swell_is_gain
+    )
+    levels = hearing.levels()
+    noise = levels.noise_power(signal.replica.fit.freq_hz)
+    least = min(noise, levels.median_noise_power(_USUAL_HZ))
+    return power / max(noise - _OWN_SKIRT * power, least)
+
+
 def _is_copy(spot: Spot, stronger: Spot) -> bool:
     apart_s = abs(spot.offset_s + spot.dt_s - stronger.offset_s - stronger.dt_s)
     if abs(spot.audio_hz - stronger.audio_hz) < _SAME_HZ:
         return apart_s < SAME_START_S
-    return apart_s < _COPY_START_S and spot.snr_db < stronger.snr_db - _COPY_BELOW_DB
+    return apart_s < _COPY_START_S

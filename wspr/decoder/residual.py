@@ -2,20 +2,17 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from wspr.decoder.attempt import Attempt
+from wspr.decoder.hearing import Hearing
 from wspr.protocol.code import payload_tones
 from wspr.stages.band import SIGNAL_WIDTH_HZ, Band, Bytes, Candidate, overlapping
-from wspr.stages.blanker import blank_static
 from wspr.stages.carriers import find_carriers, remove_carrier
-from wspr.stages.subtraction import Replica, restore, subtract
-from wspr.stages.sync_search import Waterfall, waterfall
+from wspr.stages.exposure import subtract_exposed
+from wspr.stages.subtraction import Replica, restore
 from wspr.stages.workspace import Workspace
 
 SAME_START_S = 30.0  # one message twice in one place, within this, is one transmission
 _CLEANER_BELOW = 0.7  # of the noise that a signal was last fitted in, for its neighbours to care
-_BLANK_AGAIN_BELOW = 0.7  # of the band's power when it was last blanked
 
 
 @dataclass(slots=True, eq=False, repr=False)
@@ -26,6 +23,7 @@ class Signal:
     tones: Bytes
     attempt: Attempt
     replica: Replica
+    is_wanted: bool  # or only in the way, from outside the range that was asked for
     remnant: Replica | None = None  # what the first subtraction left, if that decoded again
     stale: bool = False  # whether a neighbour has gone since it was fitted
 
@@ -34,30 +32,22 @@ class Residual:
     """Owns the band's samples, and changes them in place."""
 
     def __init__(self, band: Band, range_hz: tuple[float, float], work: Workspace) -> None:
-        self.band, self._range_hz, self._work = band, range_hz, work
+        self.hearing, self._range_hz, self._work = Hearing(band, work), range_hz, work
         self.signals: list[Signal] = []
-        self.changes: list[Candidate] = []  # every place where something was taken out, in order
+        self.changes: list[Candidate] = []  # every place that has come to sound different, in order
         self._carriers_hz: set[float] = set()
-        self._view: Waterfall | None = None
-        self._blanked_at_power = np.inf
 
-    def view(self) -> Waterfall:
-        """The waterfall of what is left."""
-        self._view = self._view or waterfall(self.band, work=self._work)
-        return self._view
+    @property
+    def band(self) -> Band:
+        """What is left."""
+        return self.hearing.band
 
     def clean(self) -> None:
         """Blank static and remove carriers, which show better as strong signals go."""
-        if self._view:
+        if not self.hearing.prepare():
             return
-        power = float(np.vdot(self.band.samples, self.band.samples).real)
-        if power < _BLANK_AGAIN_BELOW * self._blanked_at_power:
-            self.band, self._blanked_at_power = (
-                Band(self.band.samples, blank_static(self.band)),
-                power,
-            )
         low_hz, high_hz = self._range_hz
-        for hz in find_carriers(self.view()):
+        for hz in find_carriers(self.hearing.view()):
             if (
                 low_hz - SIGNAL_WIDTH_HZ < hz < high_hz + SIGNAL_WIDTH_HZ
                 and hz not in self._carriers_hz
@@ -66,7 +56,20 @@ class Residual:
                 self._carriers_hz.add(hz)
                 self._changed(Candidate(hz))
 
-    def take(self, attempt: Attempt) -> None:
+    def remeasure(self) -> bool:
+        """Model the noise on what is left. Says whether any place is now worth another try."""
+        low_hz, high_hz = self._range_hz
+        places = [
+            place
+            for place in self.hearing.remeasure()
+            if low_hz - SIGNAL_WIDTH_HZ < place.freq_hz < high_hz + SIGNAL_WIDTH_HZ
+        ]
+        for place in places:
+            self._disturb(place)
+        self.refit()
+        return bool(places)
+
+    def take(self, attempt: Attempt, *, is_wanted: bool = True) -> None:
         """Subtract what an attempt decoded, if anything."""
         if not attempt.method or not attempt.verdict:
             return
@@ -81,13 +84,13 @@ class Residual:
         if same and same[0].remnant:
             return
         tones = payload_tones(payload)
-        replica = subtract(self.band, tones, fit, work=self._work)
+        replica = self._subtract(tones, attempt, None)
         if same:
             same[0].remnant = replica
             self._changed(replica.fit)
         else:
             self._disturb(replica.fit)
-            self.signals.append(Signal(payload, tones, attempt, replica))
+            self.signals.append(Signal(payload, tones, attempt, replica, is_wanted))
 
     def refit(self) -> None:
         """Subtract afresh each signal that was fitted with a neighbour still in the way."""
@@ -96,12 +99,23 @@ class Residual:
                 old, tones = signal.replica, signal.tones
                 for replica in filter(None, (old, signal.remnant)):
                     restore(self.band, replica)
-                signal.replica = subtract(
-                    self.band, tones, old.fit, spacing_error=old.spacing_error, work=self._work
-                )
+                signal.replica = self._subtract(tones, signal.attempt, old)
                 if signal.remnant or signal.replica.noise < _CLEANER_BELOW * old.noise:
                     self._disturb(signal.replica.fit)
-                signal.stale, signal.remnant, self._view = False, None, None
+                signal.stale, signal.remnant = False, None
+                self.hearing.forget()
+
+    def _subtract(self, tones: Bytes, attempt: Attempt, earlier: Replica | None) -> Replica:
+        fit, noise = earlier.fit if earlier else attempt.fit, self.hearing.noise
+        return subtract_exposed(
+            self.band,
+            noise,
+            tones,
+            fit,
+            self._work,
+            swell_is_gain=attempt.swell_is_gain,
+            earlier=earlier,
+        )
 
     def _disturb(self, place: Candidate) -> None:
         for i in overlapping(place, [signal.replica.fit for signal in self.signals]):
@@ -110,4 +124,4 @@ class Residual:
 
     def _changed(self, place: Candidate) -> None:
         self.changes.append(place)
-        self._view = None
+        self.hearing.forget()

@@ -2,13 +2,15 @@
 
 from wspr.decoder.attempt import MIN_EVIDENCE_BITS, Attempt
 from wspr.decoder.settings import Round
-from wspr.protocol.code import deinterleave
+from wspr.protocol.code import deinterleave, payload_tones
 from wspr.stages.alignment import Alignment, align_and_track
 from wspr.stages.band import Band, Candidate
 from wspr.stages.channel import NO_PHASE, SPREADS_HZ, Channel, Tracked, track_fit
-from wspr.stages.evidence import weigh
+from wspr.stages.evidence import rests_on_one_tone, weigh
+from wspr.stages.exposure import track_exposed
+from wspr.stages.noise import Noise
 from wspr.stages.ordered_statistics import code_words, osd
-from wspr.stages.polish import polish, retime
+from wspr.stages.polish import polish, retime, settle
 from wspr.stages.recall import Sighting, recognise
 from wspr.stages.sequential import fano
 from wspr.stages.soft import llr_branch_metrics
@@ -17,6 +19,7 @@ from wspr.stages.workspace import Workspace
 FANO_CYCLES_PER_BIT = 30
 _FANO_FROM_BITS = 80.0  # with less information than this, a short search seldom gets through
 _PHASE_DOUBTED_FROM_HZ = 0.3  # a spread this wide may really be a transmitter whose phase jumps
+_SETTLING_GAINS_BITS = 3.0  # of information, at the most
 _JITTER_S = 0.13
 _JITTER_FROM_BITS = 50.0  # of information: enough to decode, so perhaps the start is wrong
 # What a wrong word may gain from being given more chances, and so what any word pays for them.
@@ -24,14 +27,33 @@ _JITTER_COST_BITS = 2.0
 _POLISH_COST_BITS = 3.0
 
 
-def try_candidate(band: Band, candidate: Candidate, round_: Round, work: Workspace) -> Attempt:
-    """Align, track the channel, and climb the rungs until one decodes."""
+def try_candidate(
+    band: Band, noise: Noise, candidate: Candidate, round_: Round, work: Workspace
+) -> Attempt:
+    """Align, track the channel, and climb the rungs until one decodes.
+
+    `band` is the one in which `noise` was made even.
+    """
+    attempt = _climb_rungs(band, noise, candidate, round_, work)
+    tracked, verdict = attempt.tracked, attempt.verdict
+    if noise.is_steady or not (attempt.method and tracked and verdict):
+        return attempt
+    if rests_on_one_tone(tracked.channel, payload_tones(verdict.payload)):
+        attempt.outcome, attempt.method = "not enough evidence", None
+    return attempt
+
+
+def _climb_rungs(
+    band: Band, noise: Noise, candidate: Candidate, round_: Round, work: Workspace
+) -> Attempt:
     alignment, tracked = align_and_track(
         band, candidate, None, round_.reach_s, round_.min_align_score, work
     )
     attempt = Attempt(candidate, alignment.fit, alignment=alignment)
     if not tracked:
         return attempt
+    if not noise.is_steady:
+        tracked, attempt.swell_is_gain = track_exposed(noise, alignment, tracked, work)
     attempt.adopt(tracked)
     attempt.outcome = "too weak"
     if tracked.information_bits >= _FANO_FROM_BITS:
@@ -41,6 +63,11 @@ def try_candidate(band: Band, candidate: Candidate, round_: Round, work: Workspa
     is_doubted = SPREADS_HZ[attempt.model] >= _PHASE_DOUBTED_FROM_HZ
     if is_doubted and candidate.score >= round_.retime_from_score:
         attempt.adopt(tracked := retime(alignment, tracked, candidate.dt_s, work))
+    if (
+        tracked.clarity is not None
+        and tracked.information_bits >= round_.min_information_bits - _SETTLING_GAINS_BITS
+    ):
+        attempt.adopt(tracked := settle(alignment, tracked, work))
     if tracked.information_bits < round_.min_information_bits:
         return attempt
     attempt.outcome, likelihoods = "not enough evidence", tracked.channel.log_likelihoods.tolist()
@@ -49,7 +76,7 @@ def try_candidate(band: Band, candidate: Candidate, round_: Round, work: Workspa
         if not attempt.method:
             _try_osd(attempt, tracked, model, round_, work)
     if is_doubted and tracked.information_bits >= _JITTER_FROM_BITS:
-        _try_jitters(attempt, alignment, tracked.fit, round_, work)
+        _try_jitters(attempt, alignment, tracked, round_, work)
     verdict = attempt.verdict
     if not attempt.method and verdict and verdict.evidence_bits >= round_.polish_from_bits:
         word = code_words([verdict.payload])[0]
@@ -78,12 +105,12 @@ def _try_fano(attempt: Attempt, channel: Channel) -> None:
 
 
 def _try_jitters(
-    attempt: Attempt, alignment: Alignment, middle: Candidate, round_: Round, work: Workspace
+    attempt: Attempt, alignment: Alignment, middle: Tracked, round_: Round, work: Workspace
 ) -> None:
     for k in (-1, 1, -2, 2)[: round_.n_jitters]:
         if not attempt.method:
-            fit = middle._replace(dt_s=middle.dt_s + k * _JITTER_S)
-            tracked = track_fit(fit, alignment.cells(fit), work)
+            fit = middle.fit._replace(dt_s=middle.fit.dt_s + k * _JITTER_S)
+            tracked = track_fit(fit, alignment.cells(fit), work, middle.clarity)
             _try_osd(attempt, tracked, tracked.best_model, round_, work, _JITTER_COST_BITS)
 
 

@@ -26,12 +26,12 @@ def remove_carrier(band: Band, freq_hz: float, *, work: Workspace | None = None)
     forward, inverse = work.plan(1, 2 * n), work.plan(1, 2 * n, inverse=True)
     gains, bin_hz = forward.input[0], GAIN_RATE_HZ / (2 * n)
 
-    _dsp.despread(*band, *rough, gains[:n])
+    _dsp.despread(*band, *rough, gains[:n], work.floats)
     gains[n:] = 0
     near = np.arange(-int(0.5 / bin_hz), int(0.5 / bin_hz))
     exact = _steady(band, freq_hz + bin_hz * float(near[np.abs(forward.run()[0, near]).argmax()]))
 
-    _dsp.despread(*band, *exact, gains[:n])
+    _dsp.despread(*band, *exact, gains[:n], work.floats)
     gains[n:] = gains[n - 1 :: -1]
     low, high = (int(hz / bin_hz) for hz in _NOISE_FROM_HZ)
     _dsp.wiener(

@@ -81,14 +81,25 @@ class Tracked:
     """A fit, and the channel that a kernel followed along it. Kernels that align or climb end by
     tracking, because each return to Python makes threads queue for the GIL."""
 
-    __slots__ = ("_channel", "_record", "best_model", "fit", "information_bits", "sync")
+    __slots__ = ("_channel", "_record", "best_model", "clarity", "fit", "information_bits", "sync")
 
-    def __init__(self, fit: Candidate, record: Floats, summary: tuple[int, float, float]) -> None:
-        self.fit, self._record = fit, record
+    def __init__(
+        self,
+        fit: Candidate,
+        record: Floats,
+        summary: tuple[int, float, float],
+        clarity: Floats | None = None,
+    ) -> None:
+        self.fit, self._record, self.clarity = fit, record, clarity
         self.best_model = summary[0]
         self.information_bits = summary[1]  # that its soft bits claim; a message needs about 50
         self.sync = summary[2]  # as `sync_quality` gives it
         self._channel: Channel | None = None
+
+    @property
+    def log_likelihood(self) -> float:
+        """Of the likeliest model, against noise alone."""
+        return float(self._record[_BACKWARD * _dsp.MODELS + self.best_model])
 
     @property
     def channel(self) -> Channel:
@@ -116,7 +127,11 @@ def track_channel(cells: Complex, *, work: Workspace | None = None) -> Channel:
     return track_fit(Candidate(0.0), cells, work or Workspace()).channel
 
 
-def track_fit(fit: Candidate, cells: Complex, work: Workspace) -> Tracked:
-    """The same for the cells of a fit, with what the decoder decides by."""
+def track_fit(
+    fit: Candidate, cells: Complex, work: Workspace, clarity: Floats | None = None
+) -> Tracked:
+    """The same for the cells of a fit, with what the decoder decides by. `clarity` is the SNR to
+    expect in each symbol, as a share of the best."""
     record = new_record()
-    return Tracked(fit, record, _dsp.track(cells, SYNC, FADING_MODELS, record, work.floats))
+    summary = _dsp.track(cells, SYNC, FADING_MODELS, record, work.floats, clarity)
+    return Tracked(fit, record, summary, clarity)

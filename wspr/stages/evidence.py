@@ -3,12 +3,15 @@
 from math import inf, log2
 from typing import NamedTuple
 
+import numpy as np
+
 from wspr.protocol.constants import N_SYMBOLS
 from wspr.protocol.prior import LEAST_SURPRISE_BITS, least_surprise_bits, surprise_bits
-from wspr.stages.band import Floats
-from wspr.stages.channel import Words
+from wspr.stages.band import Bytes, Floats
+from wspr.stages.channel import Channel, Words
 
 _RIVAL_BITS = 12.0  # a word this far behind the best is no rival
+_ONE_TONE_SHARE = 0.8
 
 
 class Verdict(NamedTuple):
@@ -42,6 +45,18 @@ def weigh(words: Words, scores_bits: Floats, *, least_bits: float = -inf) -> Ver
         if best > -inf and best >= least_bits
         else None
     )
+
+
+def rests_on_one_tone(channel: Channel, tones: Bytes) -> bool:
+    """Whether nearly all of a transmission was heard in one of its four tones.
+
+    A strong signal that is mirrored fits its own message like that, three tones away.
+    """
+    re, im, noise = (
+        channel.symbols[:, :12].reshape(-1, 2, 6)[np.arange(N_SYMBOLS), tones // 2, :3].T
+    )
+    excess = np.bincount(tones, (re * re + im * im) / noise - 1)
+    return bool(excess.max() > _ONE_TONE_SHARE * excess.sum())
 
 
 def lopsidedness_bits(word: list[int]) -> float:

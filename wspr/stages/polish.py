@@ -18,6 +18,8 @@ from wspr.stages.workspace import Workspace
 
 _RETIME_STEP = Candidate(0, 0.08)
 _DISAGREEING_S = 0.12  # the search's own grid explains a smaller difference
+_NEARLY_STRAIGHT_HZ = 0.6  # of drift and bend: the tones still lie in their correlators
+_STRAIGHT_NATS = 2.0  # what drift, bend and clock gain by chance
 
 
 def retime(alignment: Alignment, start: Tracked, searched_dt_s: float, work: Workspace) -> Tracked:
@@ -27,8 +29,26 @@ def retime(alignment: Alignment, start: Tracked, searched_dt_s: float, work: Wor
     """
     if abs(start.fit.dt_s - searched_dt_s) > _DISAGREEING_S:
         other = start.fit._replace(dt_s=searched_dt_s, clock_error=0.0)
-        start = max(start, track_fit(other, alignment.cells(other), work), key=_log_likelihood)
-    return _climb(alignment, start, [_RETIME_STEP], _log_likelihood(start), None, 0, work)
+        rival = track_fit(other, alignment.cells(other), work, start.clarity)
+        start = max(start, rival, key=lambda tracked: tracked.log_likelihood)
+    return _climb(alignment, start, [_RETIME_STEP], start.log_likelihood, None, 0, work)
+
+
+def settle(alignment: Alignment, start: Tracked, work: Workspace) -> Tracked:
+    """The likeliest fit nearby, with the data still unknown.
+
+    Alignment takes a weak signal's fading for drift, above all when part of it is drowned.
+    """
+    fit = start.fit
+    middle_s = fit.dt_s + fit.clock_error * N_SYMBOLS * SYMBOL_S / 2
+    if abs(fit.drift_hz) + abs(fit.bend_hz) < _NEARLY_STRAIGHT_HZ:
+        straight = Candidate(fit.freq_hz + fit.bend_hz / 3, middle_s, score=fit.score)
+        rival = track_fit(straight, alignment.cells(straight), work, start.clarity)
+        if rival.log_likelihood + _STRAIGHT_NATS > start.log_likelihood:
+            start = rival
+    late, _, *curves = _steps(start.best_model)
+    steps = [late, *curves[: 1 if start.fit is not fit else 3]]
+    return _climb(alignment, start, steps, start.log_likelihood, None, 0, work)
 
 
 def polish(
@@ -40,10 +60,6 @@ def polish(
     """
     height = float(start.channel.score_bits(model, word[None])[0])
     return _climb(alignment, start, _steps(model), height, word, model, work)
-
-
-def _log_likelihood(tracked: Tracked) -> float:
-    return float(tracked.channel.log_likelihoods[tracked.best_model])
 
 
 def _climb(
@@ -67,10 +83,11 @@ def _climb(
         FADING_MODELS,
         record,
         work.floats,
+        start.clarity,
     )
     for step, n in zip(steps, taken, strict=True):
         fit = Candidate(*(a + n * b for a, b in zip(fit, step, strict=True))) if n else fit
-    return Tracked(fit, record, summary) if any(taken) else start
+    return Tracked(fit, record, summary, start.clarity) if any(taken) else start
 
 
 def _steps(model: int) -> list[Candidate]:

@@ -22,6 +22,10 @@ _WINDOW = np.convolve(np.ones(SYMBOL_SAMPLES + 1), np.ones(_RAMP_SAMPLES) / _RAM
 )
 _WINDOW_GAIN = float((_WINDOW**2).sum())
 _WHITEN_ABOVE = 1.6  # a bin louder than this many times the noise is scaled down to it
+# Where the floor on one side of a signal is this many times that on the other, as on a filter's
+# skirt, only the signal's own bins tell its noise.
+_EDGE_RATIO, _SIDE_BINS, _OWN_BINS = 2.5, 32, 3
+_SKIRT_SHARE = 0.01
 _STARTS_AT_ONCE = 96  # 16 s; each such stretch of a long search gives its own candidates
 _MANY_TRACKS = 20  # with more, every second start is enough: a drifting fit is rough anyway
 _SCORE_DEVIATION = 27.0  # of the kernel's score in pure noise
@@ -37,12 +41,30 @@ class Waterfall(NamedTuple):
 
     def noise_power(self, freq_hz: float) -> float:
         """The power that a sample would have if the whole band were as noisy as here."""
-        return float(self.noise[to_bin(freq_hz)]) / _WINDOW_GAIN
+        at = to_bin(freq_hz)
+        around = self.mean.take(range(at - _SIDE_BINS, at + _SIDE_BINS + 1), mode="wrap").tolist()
+        sides = around[:_SIDE_BINS], around[-_SIDE_BINS:]
+        low, high = sorted(sorted(side)[_SIDE_BINS // 3] for side in sides)
+        level = self.noise[at]
+        if high > _EDGE_RATIO * low:
+            own = sorted(around[_SIDE_BINS - _OWN_BINS : _SIDE_BINS + _OWN_BINS + 1])[_OWN_BINS]
+            level = min(max(own, low), high)
+        return float(level) / _WINDOW_GAIN
 
     def median_noise_power(self, range_hz: tuple[float, float]) -> float:
         """The median of `noise_power` over a range of frequencies."""
         levels = np.sort(self.noise[to_bin(range_hz[0]) : to_bin(range_hz[1]) + 1])
         return float(levels[len(levels) // 2]) / _WINDOW_GAIN
+
+    def peaks_hz(self, level: float) -> list[float]:
+        """The bins whose mean is `level` times the noise, and no mere skirt of a louder one."""
+        least = max(level * np.sort(self.noise)[MIDDLE_BIN], _SKIRT_SHARE * self.mean.max())
+        return [(b - MIDDLE_BIN) * BIN_HZ for b in np.flatnonzero(self.mean > least).tolist()]
+
+    def before_filter(self, gains: Floats) -> "Waterfall":
+        """With the levels from before equal strips of the band were multiplied by `gains`."""
+        sums = self.mean / np.repeat(gains, N_BINS // len(gains)) ** 2
+        return _with_levels(self.power, sums, 1, np.ones(8, np.float32))
 
     def scale(self) -> Floats:
         """A factor for each bin that brings noise to 1, and keeps loud bins from dominating."""
@@ -65,8 +87,12 @@ def waterfall(band: Band, *, work: Workspace | None = None) -> Waterfall:
     work = work or Workspace()
     power = work.frames(len(band.samples) // HOP_SAMPLES, N_BINS)
     sums = stft_power(band, _WINDOW, -_RAMP_SAMPLES // 2, HOP_SAMPLES, power, work)
+    return _with_levels(power, sums, len(power), band.weights)
+
+
+def _with_levels(power: Floats, sums: Floats, n_frames: int, weights: Floats) -> Waterfall:
     mean, noise = np.empty((2, N_BINS), np.float32)
-    _dsp.bin_levels(sums, len(power), band.weights, mean, noise)
+    _dsp.bin_levels(sums, n_frames, weights, mean, noise)
     return Waterfall(power, mean, noise)
 
 
