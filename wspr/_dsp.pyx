@@ -65,8 +65,8 @@ cdef extern from "kernels.h" nogil:
         void (*fold_filter)(const FilterInput *, const float *, int, int, const float *, float *,
                             long) noexcept nogil
         void (*cut_frames)(const float *, const float *, long, const float *, int, long, int,
-                           float *, int) noexcept nogil
-        void (*bin_power)(const float *, int, float *, float *) noexcept nogil
+                           float *, int, int) noexcept nogil
+        void (*bin_power)(const float *, int, int, float *, float *) noexcept nogil
         void (*blank)(const float *, const float *, int, float *, float *) noexcept nogil
         float (*survey)(float *, int, float *, float *, float *) noexcept nogil
         void (*find_patches)(const float *, int, float *, float *) noexcept nogil
@@ -243,21 +243,23 @@ def next_frames(const cfloat[:, ::1] spectra not None, float[:, ::1] power not N
                 int hop, cfloat[:, ::1] frames not None):
     """Between two transforms: bin_power on one's result, and cut_frames for the next."""
     within("the number of frames", max(power.shape[0], frames.shape[0]), 0, FAR // N_BINS)
-    size("a frame's length", power.shape[1], N_BINS)
-    table("spectra", spectra.shape, power.shape[0], N_BINS)
-    size("the number of sums", sums.shape[0], N_BINS)
+    multiple("a frame's length", power.shape[1], MAX_LANES)
+    within("a frame's length", power.shape[1], 0, N_BINS)
+    cdef int n_bins = <int>power.shape[1]
+    table("spectra", spectra.shape, power.shape[0], n_bins)
+    size("the number of sums", sums.shape[0], n_bins)
     size("the number of weights", weights.shape[0], x.shape[0])
     multiple("the window's length", window.shape[0], MAX_LANES)
-    within("the window's length", window.shape[0], 0, N_BINS)
-    size("a frame's length", frames.shape[1], N_BINS)
+    within("the window's length", window.shape[0], 0, n_bins)
+    size("a frame's length", frames.shape[1], n_bins)
     within("first", first, -FAR, FAR)
     within("hop", hop, 1, N_BINS)
     with nogil:
-        kernels.bin_power(<const float *>&spectra[0, 0], <int>power.shape[0], &power[0, 0],
-                          &sums[0])
+        kernels.bin_power(<const float *>&spectra[0, 0], <int>power.shape[0], n_bins,
+                          &power[0, 0], &sums[0])
         kernels.cut_frames(<const float *>&x[0], &weights[0], x.shape[0], &window[0],
                            <int>window.shape[0], first, hop, <float *>&frames[0, 0],
-                           <int>frames.shape[0])
+                           <int>frames.shape[0], n_bins)
         linger_for_gil()
 
 

@@ -21,9 +21,12 @@ def troubled(n_rows):
     return power
 
 
-def around(values, n, ends):
-    padding = [(n // 2, n // 2)] + [(0, 0)] * (values.ndim - 1)
-    return sliding_window_view(np.pad(values, padding, ends), n, axis=0)
+def around(values, n):
+    return sliding_window_view(np.pad(values, n // 2, "reflect"), n)
+
+
+def running_mean(rows, n):
+    return np.array([rows[max(r - n // 2, 0) : r + n // 2 + 1].mean(0) for r in range(len(rows))])
 
 
 def plain_columns(power):
@@ -40,8 +43,8 @@ def test_survey(n_rows):
     levels = (ratios**0.25).mean(axis=1) ** 4
     for _ in range(3):
         levels = np.minimum(ratios, 2 * levels[:, None]).mean(axis=1)
-    edged = around(np.sort(around(levels, 9, "reflect"))[:, 2], 7, "reflect").max(axis=1)
-    others = around(edged, 65, "reflect")
+    edged = around(np.sort(around(levels, 9))[:, 2], 7).max(axis=1)
+    others = around(edged, 65)
     swell = others.mean(axis=1, where=np.abs(np.log(others / edged[:, None])) <= np.log(1.5))
     scaled = power / np.where(levels > 2 * swell, levels, swell)[:, None]
     usual, floor = plain_columns(scaled)
@@ -59,9 +62,9 @@ def test_survey(n_rows):
 def test_find_patches(n_rows):
     ratios, level = troubled(150)[:n_rows], 1
     for n, least, most in [(1, 12, np.inf), (7, 3.5, 30), (33, 1.7, 4)]:
-        means = around(np.minimum(ratios, most), n, "edge").mean(axis=2)
+        means = running_mean(np.minimum(ratios, most), n)
         level = np.maximum(level, means * (means > least))
-    expected = around(1 / level, 9, "edge").mean(axis=2)
+    expected = running_mean(1 / level, 9)
     trust, gains = np.empty((2, n_rows, 64), np.float32)
     _dsp.find_patches(ratios, trust, gains)
     assert_allclose(trust, expected, rtol=1e-4)

@@ -124,8 +124,8 @@ typedef struct {
     float (*survey)(float *power, int n_rows, float *swell, float *usual, float *scratch);
     void (*find_patches)(const float *ratios, int n_rows, float *trust, float *gains);
     void (*cut_frames)(const float *x, const float *weights, long n_x, const float *window,
-                       int n_window, long first, int hop, float *frames, int n_frames);
-    void (*bin_power)(const float *spectra, int n_frames, float *out, float *sums);
+                       int n_window, long first, int hop, float *frames, int n_frames, int n_bins);
+    void (*bin_power)(const float *spectra, int n_frames, int n_bins, float *out, float *sums);
     void (*bin_levels)(const float *sums, int n_frames, const float *weights, long n_weights,
                        float *mean, float *noise);
     int (*steady_peaks)(const float *power, int n_frames, const float *mean, const float *noise,

@@ -10,23 +10,24 @@ enum {
 /* Squared mean amplitude over mean power: 1 for a carrier, 0.79 for noise, less if keyed. */
 #define CARRIER_STEADINESS .85f
 
-/* Frame f is x * weights * window from sample first + f * hop, padded with zeros to N_BINS. */
+/* Frame f is x * weights * window from sample first + f * hop, padded with zeros to n_bins. */
 static void cut_frames(const float *x, const float *weights, long n_x, const float *window,
-                       int n_window, long first, int hop, float *frames, int n_frames) {
+                       int n_window, long first, int hop, float *frames, int n_frames,
+                       int n_bins) {
     Spare spare;
     for (int f = 0; f < n_frames; f++) {
-        float *frame = frames + 2L * N_BINS * f;
+        float *frame = frames + 2L * n_bins * f;
         Stretch stretch = stretch_at(x, weights, n_x, first + (long)f * hop, n_window, &spare);
         for (int i = 0; i < n_window; i += LANES)
             store_complex(frame + 2 * i, cscale(load_weighted(stretch, i), load(window + i)));
-        memset(frame + 2 * n_window, 0, 2 * sizeof(float) * (N_BINS - n_window));
+        memset(frame + 2 * n_window, 0, 2 * sizeof(float) * (n_bins - n_window));
     }
 }
 
-/* The squared magnitudes of frames of N_BINS. Each frame is also added to `sums`. */
-static void bin_power(const float *spectra, int n_frames, float *out, float *sums) {
-    for (int f = 0; f < n_frames; f++, spectra += 2 * N_BINS, out += N_BINS)
-        for (int b = 0; b < N_BINS; b += LANES) {
+/* The squared magnitudes of frames of n_bins. Each frame is also added to `sums`. */
+static void bin_power(const float *spectra, int n_frames, int n_bins, float *out, float *sums) {
+    for (int f = 0; f < n_frames; f++, spectra += 2 * n_bins, out += n_bins)
+        for (int b = 0; b < n_bins; b += LANES) {
             vf power = cpower(load_complex(spectra + 2 * b));
             store(out + b, power), store(sums + b, load(sums + b) + power);
         }

@@ -2,30 +2,34 @@
 
 import numpy as np
 
-from wspr.stages.band import Band, Candidate
+from wspr.stages.band import SIGNAL_WIDTH_HZ, Band, Candidate, Floats
 from wspr.stages.blanker import blank_static
 from wspr.stages.noise import Noise, measure_noise, measure_swell
-from wspr.stages.stft import BIN_HZ, MIDDLE_BIN
 from wspr.stages.sync_search import Waterfall, waterfall
+from wspr.stages.tiles import COLUMNS_HZ
 from wspr.stages.workspace import Workspace
 
 _BLANK_AGAIN_BELOW = 0.7  # of the band's power when it was last blanked
-_PLACE_BINS = 8  # about a signal's width
-_WORTH_ANOTHER_TRY = 1.15  # the factor by which a new model must change a place's power
+_BEACON_HZ = 15.0  # on each side of a strong beacon, that it fills in the tiles
+_OUTSIDE_INTEREST = 0.1  # outside the range only far more trouble matters: it fools the blanker
+_WORTH_ANOTHER_TRY = 1.15  # the factor by which a new model must change a column's power
+_EVEN_BELOW = 1.8  # times the median column: if none is louder, there is nothing to model
 _SAME_SWELL = 1.05  # what using the one in place of the other may cost
 
 
 class Hearing:
     """Whoever changes the samples of `band` calls `forget`."""
 
-    def __init__(self, band: Band, work: Workspace) -> None:
-        self.band, self.noise, self._work = band, Noise(), work
+    def __init__(self, band: Band, range_hz: tuple[float, float], work: Workspace) -> None:
+        self.band, self.noise, self._range_hz, self._work = band, Noise(), range_hz, work
+        self._unblanked = band  # the same samples, with the weights that they came with
         self._even: Band | None = None
+        self._is_stale = False  # whether the samples have changed since that was made
         self._view: Waterfall | None = None
         self._blanked_at_power = np.inf
 
     def even(self) -> Band:
-        """The band with its noise made even. It may be as old as the last waterfall."""
+        """The band with its noise made even. It may be as old as the start of the pass."""
         if not self._even:
             self._even = Band(self.noise.even(self.band.samples, self._work), self.band.weights)
         return self._even
@@ -33,7 +37,7 @@ class Hearing:
     def view(self) -> Waterfall:
         """The waterfall of that."""
         if not self._view:
-            self._even = None
+            self._even, self._is_stale = None if self._is_stale else self._even, False
             self._view = waterfall(self.even(), work=self._work)
         return self._view
 
@@ -44,35 +48,52 @@ class Hearing:
 
     def forget(self) -> None:
         """The waterfall is out of date."""
-        self._view = None
+        self._view, self._is_stale = None, True
 
     def prepare(self) -> bool:
         """Blank static, which shows better as strong signals go. Says whether the view is new."""
         if self._view:
             return False
         if self._blanked_at_power == np.inf:
-            self.noise = measure_swell(self.band, self._work)
+            self.noise = measure_swell(self._unblanked, self._work)
         power = float(np.vdot(self.band.samples, self.band.samples).real)
         if power < _BLANK_AGAIN_BELOW * self._blanked_at_power:
             self._blank()
             self._blanked_at_power = power
         return True
 
-    def remeasure(self) -> list[Candidate]:
-        """Model the noise on what is left, and return the places that then sound different."""
-        noise = measure_noise(self.band, self._work)
+    def remeasure(self, beacons_hz: list[float], care: float) -> list[Candidate]:
+        """Model the noise on what is left, and return the places that then sound different.
+
+        What is left of a beacon is no reason to act: turning it down would uncover nothing.
+        With `care` below 1, trouble must be that much worse.
+        """
+        low_hz, high_hz = self._range_hz
+        is_near = (low_hz - SIGNAL_WIDTH_HZ < COLUMNS_HZ) & (high_hz + SIGNAL_WIDTH_HZ > COLUMNS_HZ)
+        is_free = (np.abs(COLUMNS_HZ - np.array(beacons_hz)[:, None]) > _BEACON_HZ).all(axis=0)
+        interest = np.where(is_near, care * is_free, care * _OUTSIDE_INTEREST).astype(np.float32)
+        before = _by_column(self.view())
+        usual = np.sort(before)[len(before) // 2]
+        if self.noise.is_steady and (before * interest).max() < _EVEN_BELOW * usual:
+            return []
+        noise = measure_noise(self._unblanked, self._work, interest)
         if _alike(noise, self.noise):
             return []
-        before, self.noise = self.view().mean, noise
+        self.noise = noise
         self._blank()
-        change = np.abs(np.log(self.view().mean / before)).reshape(-1, _PLACE_BINS).mean(axis=1)
-        middles = (np.flatnonzero(change > np.log(_WORTH_ANOTHER_TRY)) + 0.5) * _PLACE_BINS
-        return [Candidate((middle - MIDDLE_BIN) * BIN_HZ) for middle in middles.tolist()]
+        has_changed = np.abs(np.log(_by_column(self.view()) / before)) > np.log(_WORTH_ANOTHER_TRY)
+        return [Candidate(hz) for hz in COLUMNS_HZ[has_changed & is_near].tolist()]
 
     def _blank(self) -> None:
-        self._even = self._view = None
-        self.band = Band(self.band.samples, blank_static(self.even()))
-        self._even = None
+        samples = self.noise.even(self.band.samples, self._work)
+        weights = blank_static(Band(samples, self._unblanked.weights))
+        self.band, self._even = Band(self.band.samples, weights), Band(samples, weights)
+        self._view, self._is_stale = None, False
+
+
+def _by_column(view: Waterfall) -> Floats:
+    each = len(view.mean) // len(COLUMNS_HZ)
+    return np.asarray(np.roll(view.mean, each // 2).reshape(-1, each).sum(axis=1))
 
 
 def _alike(new: Noise, old: Noise) -> bool:

@@ -67,7 +67,7 @@ class Pipeline:
         """What is left is noise: model it, and go on where that helps, while anything decodes."""
         for _ in range(_MAX_MODELS):
             n_before = len(self.residual.signals)
-            if self._out_of_time() or not self.residual.remeasure():
+            if self._out_of_time() or not self.residual.remeasure(self._effort.care):
                 return
             self._decode_blind()
             if len(self.residual.signals) == n_before:

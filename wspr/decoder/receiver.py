@@ -10,7 +10,7 @@ import numpy as np
 from wspr.decoder.attempt import Attempt
 from wspr.decoder.diagnose import clock_note, why_nothing
 from wspr.decoder.pipeline import Pipeline
-from wspr.decoder.report import distinct, noise_dbfs, to_spot
+from wspr.decoder.report import distinct, noise_dbfs, to_spots
 from wspr.decoder.residual import Signal
 from wspr.decoder.settings import Settings
 from wspr.io.slots import MIN_USEFUL_SAMPLES, Slot
@@ -73,15 +73,16 @@ def receive(
         pipeline.run(known)
         residual = pipeline.residual
         signals = [signal for signal in residual.signals if signal.is_wanted]
-        spots += [to_spot(signal, residual, slot) for signal in signals]
-        unwanted += [to_spot(s, residual, slot) for s in residual.signals if not s.is_wanted]
+        spots += to_spots(signals, residual.hearing, slot)
+        if giants := [signal for signal in residual.signals if not signal.is_wanted]:
+            unwanted += to_spots(giants, residual.hearing, slot)
         spots.cut_short |= pipeline.cut_short
         if settings.recall:
             trace.stations += _to_remember(signals, lead_s)
         if not index or len(signals) > len(trace.signals):
             trace.before, trace.residual, trace.gain = samples, band.samples, gain
             trace.attempts, trace.signals = attempts or [], signals
-            spots.noise_dbfs = noise_dbfs(residual, slot, settings.range_hz, gain)
+            spots.noise_dbfs = noise_dbfs(residual.hearing, slot, settings.range_hz, gain)
         if not (spots or spots.cut_short or hints or earlier):
             hints = why_nothing(residual, settings, dt_range_s, lead_s, deadline, work)
     spots[:] = [spot for spot in distinct([*spots, *unwanted], earlier) if spot not in unwanted]

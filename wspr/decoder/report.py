@@ -1,11 +1,11 @@
 """From subtracted signals to spots: units, SNR, and which are copies of one another."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from math import log10
 
 from wspr.decoder.hearing import Hearing
-from wspr.decoder.residual import SAME_START_S, Residual, Signal
+from wspr.decoder.residual import SAME_START_S, Signal
 from wspr.io.slots import Slot
 from wspr.protocol.constants import SNR_BANDWIDTH_HZ
 from wspr.protocol.message import unpack
@@ -21,13 +21,26 @@ _OWN_SKIRT, _USUAL_HZ = 0.003, (-110.0, 110.0)
 _SNR_RANGE_DB = (-45.0, 99.0)
 
 
-def to_spot(signal: Signal, residual: Residual, slot: Slot) -> Spot:
-    """A signal in the units of the air. Its call is not yet resolved if it was sent as a hash."""
+def to_spots(signals: Sequence[Signal], hearing: Hearing, slot: Slot) -> list[Spot]:
+    """Signals in the units of the air. A call that was sent as a hash is not yet resolved."""
+    levels, spots = hearing.levels(), []
+    usual = levels.median_noise_power(_USUAL_HZ)
+    for signal in signals:
+        power = power_in_usual_noise(
+            hearing.band, hearing.noise, signal.replica, swell_is_gain=signal.attempt.swell_is_gain
+        )
+        noise = levels.noise_power(signal.replica.fit.freq_hz)
+        noise = max(noise - _OWN_SKIRT * power, min(noise, usual))
+        snr_db = 10 * log10(power / noise * slot.tuning.rate_hz / SNR_BANDWIDTH_HZ)
+        spots.append(_to_spot(signal, snr_db, slot))
+    return spots
+
+
+def _to_spot(signal: Signal, snr_db: float, slot: Slot) -> Spot:
     attempt, replica, tuning = signal.attempt, signal.replica, slot.tuning
     fit, slowness = replica.fit, tuning.slowness
     message = unpack(signal.payload)
     assert message and attempt.method and attempt.verdict
-    snr_db = 10 * log10(_snr_in_band(signal, residual.hearing) * tuning.rate_hz / SNR_BANDWIDTH_HZ)
     audio_hz = round(tuning.audio_hz(fit.freq_hz), 3)
     return Spot(
         time=slot.time,
@@ -63,23 +76,13 @@ def distinct(spots: Iterable[Spot], earlier: Iterable[Spot] = ()) -> list[Spot]:
     return sorted(kept, key=lambda spot: spot.audio_hz)
 
 
-def noise_dbfs(residual: Residual, slot: Slot, range_hz: tuple[float, float], gain: float) -> float:
+def noise_dbfs(hearing: Hearing, slot: Slot, range_hz: tuple[float, float], gain: float) -> float:
     """The noise in 2500 Hz at the input, where `gain` is what the band was multiplied by."""
-    power = residual.hearing.levels().median_noise_power(range_hz)
+    power = hearing.levels().median_noise_power(range_hz)
     both_sides = 1 if slot.tuning.is_iq else 2  # real audio has as much at negative frequencies
     return round(
         10 * log10(both_sides * power * SNR_BANDWIDTH_HZ / slot.tuning.rate_hz / gain**2), 1
     )
-
-
-def _snr_in_band(signal: Signal, hearing: Hearing) -> float:
-    power = power_in_usual_noise(
-        hearing.band, hearing.noise, signal.replica, swell_is_gain=signal.attempt.swell_is_gain
-    )
-    levels = hearing.levels()
-    noise = levels.noise_power(signal.replica.fit.freq_hz)
-    least = min(noise, levels.median_noise_power(_USUAL_HZ))
-    return power / max(noise - _OWN_SKIRT * power, least)
 
 
 def _is_copy(spot: Spot, stronger: Spot) -> bool:

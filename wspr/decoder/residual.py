@@ -12,6 +12,7 @@ from wspr.stages.subtraction import Replica, restore
 from wspr.stages.workspace import Workspace
 
 SAME_START_S = 30.0  # one message twice in one place, within this, is one transmission
+_PLAIN_SYNC = 0.25  # more than noise or another mode ever shows
 _CLEANER_BELOW = 0.7  # of the noise that a signal was last fitted in, for its neighbours to care
 
 
@@ -32,9 +33,10 @@ class Residual:
     """Owns the band's samples, and changes them in place."""
 
     def __init__(self, band: Band, range_hz: tuple[float, float], work: Workspace) -> None:
-        self.hearing, self._range_hz, self._work = Hearing(band, work), range_hz, work
+        self.hearing, self._range_hz, self._work = Hearing(band, range_hz, work), range_hz, work
         self.signals: list[Signal] = []
         self.changes: list[Candidate] = []  # every place that has come to sound different, in order
+        self._beacons_hz: list[float] = []  # where the sync pattern was plain, decoded or not
         self._carriers_hz: set[float] = set()
 
     @property
@@ -56,21 +58,19 @@ class Residual:
                 self._carriers_hz.add(hz)
                 self._changed(Candidate(hz))
 
-    def remeasure(self) -> bool:
+    def remeasure(self, care: float) -> bool:
         """Model the noise on what is left. Says whether any place is now worth another try."""
-        low_hz, high_hz = self._range_hz
-        places = [
-            place
-            for place in self.hearing.remeasure()
-            if low_hz - SIGNAL_WIDTH_HZ < place.freq_hz < high_hz + SIGNAL_WIDTH_HZ
-        ]
+        places = self.hearing.remeasure(self._beacons_hz, care)
         for place in places:
             self._disturb(place)
-        self.refit()
+        if places:
+            self.refit()
         return bool(places)
 
     def take(self, attempt: Attempt, *, is_wanted: bool = True) -> None:
         """Subtract what an attempt decoded, if anything."""
+        if attempt.sync > _PLAIN_SYNC:
+            self._beacons_hz.append(attempt.fit.freq_hz)
         if not attempt.method or not attempt.verdict:
             return
         payload, fit = attempt.verdict.payload, attempt.fit

@@ -63,10 +63,8 @@ def _climb_rungs(
     is_doubted = SPREADS_HZ[attempt.model] >= _PHASE_DOUBTED_FROM_HZ
     if is_doubted and candidate.score >= round_.retime_from_score:
         attempt.adopt(tracked := retime(alignment, tracked, candidate.dt_s, work))
-    if (
-        tracked.clarity is not None
-        and tracked.information_bits >= round_.min_information_bits - _SETTLING_GAINS_BITS
-    ):
+    least_bits = round_.min_information_bits - _SETTLING_GAINS_BITS
+    if tracked.clarity is not None and least_bits <= tracked.information_bits < _FANO_FROM_BITS:
         attempt.adopt(tracked := settle(alignment, tracked, work))
     if tracked.information_bits < round_.min_information_bits:
         return attempt

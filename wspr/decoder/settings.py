@@ -45,6 +45,7 @@ class Effort(NamedTuple):
     max_passes: int  # that decode something
     max_drift_hz: float  # unless the user says otherwise
     refit: bool  # whether a signal is subtracted afresh once its neighbours are gone
+    care: float = 1.0  # for noise in part of the band: with less, mild trouble is left alone
 
 
 def _curved(round_: Round, min_search_score: float, min_align_score: float) -> Round:
@@ -67,7 +68,7 @@ _FAINT = Round(
 _STEADY = Round(4.0, 3.2, 43, 50_000, max_drift_hz=0.0, polish_from_bits=3.0)
 _FAINT_STEADY = _FAINT._replace(min_search_score=3.0, max_drift_hz=0.0, reach_s=3.0, n_jitters=0)
 DEPTHS = {
-    "fast": Effort((_QUICK,), 3, USUAL_DRIFT_HZ, refit=False),
+    "fast": Effort((_QUICK,), 3, USUAL_DRIFT_HZ, refit=False, care=0.3),
     "normal": Effort((_STRONG, _WEAK, _curved(_WEAK, 4.9, 4.0), _STEADY), 25, 20.0, refit=True),
     "deep": Effort(
         (_STRONG, _FAINT, _curved(_FAINT, 4.0, 3.5), _FAINT_STEADY), 40, 20.0, refit=True

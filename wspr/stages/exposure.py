@@ -18,6 +18,8 @@ _BEST_SHARE = 0.1  # of a transmission: so much of it must be quiet, for that to
 _CLEAR = 0.9  # a mean clarity above this is not worth allowing for
 # Added noise is commoner than a change of gain, so its log likelihood gets this start.
 _ADDED_NATS, _ADDED_FACTOR = 2.0, 1.1
+# A signal with this SNR in a block, -18 dB, would show if it stayed wherever clarity is this low.
+_STRONG_SNR, _DROWNED = 7.0, 0.4
 _OWN_HZ = 8.0  # on each side of a transmission
 _N_BLOCKS = _dsp.GAINS_PER_SYMBOL * N_SYMBOLS
 _BLOCK_SAMPLES = SYMBOL_SAMPLES // _dsp.GAINS_PER_SYMBOL
@@ -89,16 +91,18 @@ def subtract_exposed(
     met = exposure(noise, fit, swell_is_gain=swell_is_gain)
     samples, amplitudes = _quiet_around(band.samples, noise, fit, work), np.sqrt(met.gain)
     levelling = _to_samples(np.reciprocal(amplitudes), fit, len(samples))
+    best_noise = noise.floor * (met.noise / met.gain).min() / _BLOCK_SAMPLES
 
     def fitted(power: float) -> Replica:
         """Where a signal outshines the noise it can be trusted, however loud that is."""
-        snr = power * _BLOCK_SAMPLES / (noise.floor * (met.noise / met.gain).min())
+        snr = power / best_noise
         trust = _to_samples((1 + snr) / (1 / met.clarity + snr), fit, len(samples))
         copy = Band(samples * levelling, band.weights * trust)
         return subtract(copy, tones, fit, spacing_error=spacing_error, work=work)
 
-    is_clear = met.clarity.mean() > _CLEAR and met.clarity.min() > 0.25
-    replica = fitted(0.0 if is_clear else (earlier or fitted(0.0)).power)
+    replica = fitted(earlier.power if earlier else 0.0)
+    if not earlier and replica.power > _STRONG_SNR * best_noise and met.clarity.min() < _DROWNED:
+        replica = fitted(replica.power)
     lift = float(np.average(met.gain, weights=np.abs(replica.gains) ** 2 + 1e-30))
     replica = replica._replace(gains=replica.gains * amplitudes, power=replica.power * lift)
     restore(band, replica._replace(gains=-replica.gains))
@@ -110,12 +114,13 @@ def power_in_usual_noise(
 ) -> float:
     """The power that would give the signal, in the usual noise, the SNR of its clearest moments."""
     at = (replica.fit.start_samples + _MIDDLES).astype(int)
-    weights = (band.weights.take(at, mode="clip") > 0) * (at >= 0) + 1e-9
-    powers = seen = np.abs(replica.gains).astype(float) ** 2 + 1e-30
-    if not noise.is_steady:
-        met = exposure(noise, replica.fit, swell_is_gain=swell_is_gain)
-        seen, weights = powers / met.noise, weights * met.clarity**2
-    return float(replica.power * (seen @ weights / weights.sum()) / (powers.sum() / _N_BLOCKS))
+    recorded = (band.weights.take(at, mode="clip") > 0) & (at >= 0)
+    if noise.is_steady and recorded.all():
+        return replica.power
+    met = exposure(noise, replica.fit, swell_is_gain=swell_is_gain)
+    powers = np.abs(replica.gains).astype(float) ** 2 + 1e-30
+    seen = np.average(powers / met.noise, weights=recorded * met.clarity**2 + 1e-9)
+    return float(replica.power * seen / powers.mean())
 
 
 def _path_hz(fit: Candidate) -> Doubles:

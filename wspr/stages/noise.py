@@ -14,7 +14,7 @@ from wspr.stages.band import Band, Complex, Floats
 from wspr.stages.workspace import Workspace
 
 _SYMBOL_ROWS = _dsp.SYMBOL_ROWS
-_LEAST_SWELL = 1e-4  # of its median: anything quieter is a mute
+_MUTED_BELOW = 1e-5  # of the median level: that is a gap in the recording, and no quiet spell
 # The mean of the swell times the mean of its inverse is what ignoring it costs. Chance gives 1.02.
 _WORTH_A_SWELL = 1.1
 _WORTH_A_SHELF, _SHELF_LEVEL = 8.0, 3.0  # times the floor
@@ -59,11 +59,14 @@ def measure_swell(band: Band, work: Workspace) -> Noise:
     return _Survey(band, work).noise
 
 
-def measure_noise(band: Band, work: Workspace) -> Noise:
-    """The whole model. A signal that is still in the band is taken for noise."""
+def measure_noise(band: Band, work: Workspace, interest: Floats | float = 1.0) -> Noise:
+    """The whole model. A signal that is still in the band is taken for noise.
+
+    `interest`, from 0 to 1 for each column, is how far trouble there is a reason to act.
+    """
     survey, shelf = _Survey(band, work), None
     floor = survey.noise.floor
-    if survey.usual.max() > _WORTH_A_SHELF * floor:
+    if (survey.usual * interest).max() > _WORTH_A_SHELF * floor:
         spectrum = tiles.spectrum(survey.noise.even(band.samples, work), work)
         always = np.repeat(
             2 * _around(survey.usual, 3).max(axis=0), len(spectrum) // tiles.N_COLUMNS
@@ -71,7 +74,7 @@ def measure_noise(band: Band, work: Workspace) -> Noise:
         level = np.minimum(_around(spectrum, 3).max(axis=0) / survey.share, always)
         shelf = np.sqrt(np.minimum(1, _SHELF_LEVEL * floor / level), dtype=np.float32)
         survey = _Survey(Band(tiles.shaped(band.samples, shelf, work), band.weights), work)
-    return Noise(survey.noise.swell, shelf, survey.patches(), floor)
+    return Noise(survey.noise.swell, shelf, survey.patches(interest), floor)
 
 
 class _Survey:
@@ -84,19 +87,24 @@ class _Survey:
         self.noise, self.usual = Noise(), np.zeros(tiles.N_COLUMNS, np.float32)
         if len(self._rows) < _dsp.MIN_ROWS:
             return
-        self._ratios = tiles.power(band.samples, self._rows, work)
+        self._ratios = tiles.power(band, work)[self._rows[0] : self._rows[-1] + 1]
+        if len(self._ratios) > len(self._rows):
+            self._ratios = self._ratios[self._rows - self._rows[0]]
         levels = np.empty(len(self._rows), np.float32)
         floor = _dsp.survey(self._ratios, levels, self.usual, work.floats)
         median = np.sort(levels)[len(levels) // 2]
         self.usual *= median
-        levels, swell = np.maximum(levels / median, _LEAST_SWELL), None
+        is_muted = levels < _MUTED_BELOW * median
+        self._ratios[is_muted] = 0
+        levels, swell = np.where(is_muted, 1, levels / median), None
         if levels.mean() * (1 / levels).mean() > _WORTH_A_SWELL:
             swell = np.interp(np.arange(self._n_rows), self._rows, levels).astype(np.float32)
         self.noise = Noise(swell, floor=float(floor * median))
 
-    def patches(self) -> Patches | None:
-        """Tiles that stand above their row's and column's levels by more than chance."""
-        if not self.usual.any() or self._ratios.mean(axis=0).max() <= _WORTH_PATCHES:
+    def patches(self, interest: Floats | float) -> Patches | None:
+        """Tiles that stand above their row's and column's levels by more than chance, if there are
+        enough of them in a column of interest."""
+        if not self.usual.any() or (self._ratios.mean(axis=0) * interest).max() <= _WORTH_PATCHES:
             return None
         ratios, trust, gains = np.zeros((3, self._n_rows, tiles.N_COLUMNS), np.float32)
         ratios[self._rows] = self._ratios

@@ -5,20 +5,19 @@ from numpy.typing import ArrayLike, NDArray
 
 from wspr import _dsp
 from wspr.protocol.constants import BASEBAND_RATE_HZ
-from wspr.stages.band import Complex, Floats
+from wspr.stages.band import Band, Complex, Floats
+from wspr.stages.stft import stft_power
 from wspr.stages.workspace import Workspace
 
 N_COLUMNS, HOP_SAMPLES = _dsp.COLUMNS, _dsp.COLUMNS // 2
 N_STRIPS = 256  # of 1.5 Hz, each as long as the slot
 STRIPS_HZ = ((np.arange(N_STRIPS) + 0.5) / N_STRIPS - 0.5) * BASEBAND_RATE_HZ
 COLUMN_HZ = BASEBAND_RATE_HZ / N_COLUMNS
-# A Hann window, whose skirts fall fast. Its alternating sign moves 0 Hz to the middle column.
-_CUTTING = np.sin(np.pi * np.arange(N_COLUMNS) / N_COLUMNS) ** 2 * (-1) ** np.arange(N_COLUMNS)
-_CUTTING /= np.linalg.norm(_CUTTING)
+COLUMNS_HZ = (np.arange(N_COLUMNS) - N_COLUMNS // 2) * COLUMN_HZ
+_WINDOW = np.hanning(N_COLUMNS + 1)[:-1].astype(np.float32)  # its skirts fall fast
+_WINDOW /= np.linalg.norm(_WINDOW)
+_CUTTING = _WINDOW * (-1) ** np.arange(N_COLUMNS)  # moves 0 Hz to the middle column
 _JOINING = _CUTTING / (_CUTTING**2 + np.roll(_CUTTING, HOP_SAMPLES) ** 2) / N_COLUMNS
-_CUTTING_PAIRS, _JOINING_PAIRS = (
-    np.repeat(window, 2).astype(np.float32).reshape(2, -1) for window in (_CUTTING, _JOINING)
-)
 
 
 def to_column(freq_hz: ArrayLike) -> Floats:
@@ -26,33 +25,27 @@ def to_column(freq_hz: ArrayLike) -> Floats:
     return np.asarray(np.divide(freq_hz, COLUMN_HZ) + N_COLUMNS // 2, np.float32)
 
 
-def cut(samples: Complex, work: Workspace) -> Complex:
-    """The tiles [row, column]; row r is centred on sample 32 r. The next call takes them back."""
-    hops = samples.view(np.float32).reshape(-1, 2 * HOP_SAMPLES)
-    plan = work.plan(len(hops) + 1, N_COLUMNS)
-    halves = plan.input.view(np.float32).reshape(len(hops) + 1, 2, -1)
-    halves[0, 0] = halves[-1, 1] = 0
-    np.multiply(hops, _CUTTING_PAIRS[0], out=halves[1:, 0])
-    np.multiply(hops, _CUTTING_PAIRS[1], out=halves[:-1, 1])
-    return plan.run()
+def power(band: Band, work: Workspace) -> Floats:
+    """The squared magnitudes [row, column], on the scale of a sample's if the band is white.
 
-
-def power(samples: Complex, rows: NDArray[np.intp], work: Workspace) -> Floats:
-    """The squared magnitudes in some rows, on the scale of a sample's if the band is white."""
-    magnitudes = np.abs(cut(samples, work)).take(rows, axis=0)
-    return np.asarray(np.square(magnitudes, out=magnitudes))
+    Row r is centred on sample 32 r, and 0 Hz is in the middle column. The next call takes
+    them back.
+    """
+    out = work.frames(len(band.samples) // HOP_SAMPLES, N_COLUMNS)
+    stft_power(band, _WINDOW, -HOP_SAMPLES, HOP_SAMPLES, out, work)
+    return out
 
 
 def recorded(weights: Floats) -> NDArray[np.bool_]:
     """Which rows lie clear of padding and of gaps."""
-    hops = (weights[:: HOP_SAMPLES // 2] > 0).reshape(-1, 2).sum(axis=1)
-    return np.equal(np.convolve(hops, [1, 1]), 4)
+    hops = (weights[::HOP_SAMPLES] > 0) & (weights[HOP_SAMPLES // 2 :: HOP_SAMPLES] > 0)
+    return np.asarray(hops & np.append(False, hops[:-1]))
 
 
 def between(values: Floats, n_steps: int = HOP_SAMPLES) -> Floats:
-    """Straight lines from each value towards the next: by default, from rows to samples."""
+    """Straight lines from each value to the next, in a circle: by default, from rows to samples."""
     ramps = np.linspace([1, 0], [0, 1], n_steps, endpoint=False, dtype=np.float32).T
-    return np.asarray(np.stack([values[:-1], values[1:]], axis=1) @ ramps).reshape(-1)
+    return np.asarray(np.stack([values, np.roll(values, -1)], axis=1) @ ramps).reshape(-1)
 
 
 def spectrum(samples: Complex, work: Workspace) -> Floats:
@@ -71,7 +64,7 @@ def shaped(samples: Complex, gains: Floats, work: Workspace) -> Complex:
     n = len(samples)
     forward, inverse = work.plan(1, n), work.plan(1, n, inverse=True)
     forward.input[0] = samples
-    response = between((np.append(gains, gains[0]) / n).astype(np.float32), n // N_STRIPS)
+    response = between((gains / n).astype(np.float32), n // N_STRIPS)
     np.multiply(forward.run(), np.roll(response, (n + n // N_STRIPS) // 2), out=inverse.input)
     return np.array(inverse.run()[0])
 
@@ -80,12 +73,17 @@ def filtered(samples: Complex, gains: Floats, work: Workspace) -> Complex:
     """New samples, in which each tile is multiplied by its gain.
 
     >>> tone = np.exp(0.3j * np.arange(640)).astype(np.complex64)
-    >>> np.allclose(filtered(tone, np.full((21, 64), 0.5), Workspace()), tone / 2, atol=1e-6)
+    >>> halved = filtered(tone, np.full((20, 64), 0.5), Workspace())
+    >>> np.allclose(halved[:-32], tone[:-32] / 2, atol=1e-6)
     True
     """
-    tiles = cut(samples, work)
-    plan = work.plan(len(tiles), N_COLUMNS, inverse=True)
-    np.multiply(tiles, gains, out=plan.input)
-    halves = plan.run().view(np.float32).reshape(len(tiles), 2, -1)
-    halves *= _JOINING_PAIRS
-    return np.asarray(halves[1:, 0] + halves[:-1, 1]).view(np.complex64).reshape(-1)
+    forward, inverse = (work.plan(len(gains), N_COLUMNS, inverse=back) for back in (False, True))
+    hops, halves = samples.reshape(-1, HOP_SAMPLES), forward.input.reshape(len(gains), 2, -1)
+    halves[0, 0], halves[1:, 0], halves[:, 1] = 0, hops[:-1], hops
+    forward.input *= _CUTTING.astype(np.complex64)
+    np.multiply(forward.run(), gains, out=inverse.input)
+    frames = inverse.run()
+    frames *= _JOINING.astype(np.complex64)
+    joined = frames[:, HOP_SAMPLES:].copy()
+    joined[:-1] += frames[1:, :HOP_SAMPLES]
+    return joined.reshape(-1)

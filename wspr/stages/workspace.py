@@ -15,7 +15,7 @@ class Workspace:
     def __init__(self) -> None:
         self.floats = empty_aligned(_dsp.SCRATCH_FLOATS, np.float32)
         self.words = np.empty(_dsp.OSD_SCRATCH_WORDS, np.uint64)
-        self._frames = np.empty(0, np.float32)
+        self._frames: dict[int, Floats] = {}
         self._plans: dict[tuple[int, int, bool], Plan] = {}
         self._waveform = np.empty(0, np.complex64)
 
@@ -29,10 +29,10 @@ class Workspace:
         return self._plans[key]
 
     def frames(self, n_frames: int, n_bins: int) -> Floats:
-        """Room for a spectrogram. The next call takes it back."""
-        if len(self._frames) < n_frames * n_bins:
-            self._frames = empty_aligned(n_frames * n_bins, np.float32)
-        return self._frames[: n_frames * n_bins].reshape(n_frames, n_bins)
+        """Room for a spectrogram. The next call for one of this width takes it back."""
+        if len(self._frames.get(n_bins, ())) < max(n_frames, 1):
+            self._frames[n_bins] = empty_aligned((max(n_frames, 1), n_bins), np.float32)
+        return self._frames[n_bins][:n_frames]
 
     def waveform(self, n_samples: int) -> Complex:
         """Room for a waveform. The next call takes it back."""
