@@ -7,6 +7,7 @@ from wspr.protocol import convolve, deinterleave, encode, pack
 from wspr.simulate import Transmission, simulate_audio
 from wspr.stages.carriers import find_carriers
 from wspr.stages.channel import track_fit
+from wspr.stages.detours import find_detour
 from wspr.stages.noise import measure_noise
 from wspr.stages.polish import polish
 from wspr.stages.recall import Station, find_stations
@@ -99,6 +100,9 @@ class Deep(_OneSignal):
 
     def time_polish(self):
         polish(self.aligned, self.tracked, 3, self.words[0], self.work)
+
+    def time_find_detour(self):
+        find_detour(self.band, self.place)
 
     def time_subtract_and_restore(self):
         restore(self.band, stages.subtract(self.band, self.tones, self.place, work=self.work))

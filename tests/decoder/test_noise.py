@@ -4,14 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import S, baseband, messages
+from helpers import S, baseband, messages, noise
 
 import wspr
 from benchmarks import faults
-from benchmarks.faults import RATE, TIME_S
+from benchmarks.faults import BASEBAND_TIME_S, RATE, TIME_S
+from wspr.protocol import encode
 from wspr.simulate import Transmission
-from wspr.stages import Workspace, condition
-from wspr.stages.noise import measure_noise
+from wspr.stages import Candidate, Workspace, condition
+from wspr.stages.detours import find_detour
+from wspr.stages.exposure import subtract_exposed
+from wspr.stages.noise import Noise, measure_noise
 
 WEAK = Transmission(S, -24)
 OTHER = "G4JNT IO90 3"
@@ -104,6 +107,21 @@ def test_other_modes_across_the_signal(rng, check):
     audio = faults.in_noise(rng, [WEAK]) + faults.tone(np.linspace(1420, 1600, len(TIME_S)), 5)
     audio += faults.tone(1503, 10, faults.keyed(rng, 0.06, 0.5) & (TIME_S % 60 < 10))
     check(audio + faults.tone(1410 + 170 * faults.keyed(rng, 0.022, 0.5), 10, TIME_S > 95), WEAK)
+
+
+def test_a_transmitter_that_moves_in_steps_is_followed_and_subtracted(rng):
+    steps_hz = faults.held(np.array([0, 0.8, 1.6, 0.8, -0.8, 0, -1.6, -0.8]), 14, BASEBAND_TIME_S)
+    stepping = faults.shifted(faults.on_air(rng, replace(WEAK, snr_db=-26)), steps_hz)
+    samples = baseband(Transmission(OTHER, -20, 1550)) + stepping
+    assert messages(wspr.decode(samples, rate=375)) == [OTHER]
+    spot, _ = wspr.decode(samples, rate=375, depth="deep")
+    assert (spot.message, spot.snr_db) == (S, pytest.approx(-26, abs=1))
+    assert spot.audio_hz == pytest.approx(1500, abs=0.3)
+
+    band = condition(10 * stepping + noise(45000), 375)
+    fit, detour = find_detour(band, Candidate(0.0))
+    subtract_exposed(band, Noise(), encode(S), fit, Workspace(), swell_is_gain=False, detour=detour)
+    assert np.mean(np.abs(band.samples[:45000]) ** 2) == pytest.approx(1, abs=0.1)
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -1,6 +1,7 @@
 """The record of what was tried on one candidate, and the rule for believing the result."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,6 +11,9 @@ from wspr.stages.channel import NO_PHASE, Tracked
 from wspr.stages.evidence import Verdict
 from wspr.stages.sequential import TreeSearch
 from wspr.stages.soft import Metrics
+
+if TYPE_CHECKING:
+    from wspr.stages.detours import Detour
 
 # Each further bit halves the false spots and costs about 0.06 dB. docs/figures.md has the rates.
 MIN_EVIDENCE_BITS = 12.0
@@ -32,6 +36,7 @@ class Attempt:
     alignment: Alignment | None = None
     tracked: Tracked | None = None
     model: int = NO_PHASE
+    detour: "Detour | None" = None  # that the frequency made from `fit`
     swell_is_gain: bool = False  # whether the signal rose and fell with the noise, as under an AGC
     # The classic chain leaves these:
     refinements: list[Candidate] | None = None

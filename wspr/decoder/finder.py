@@ -60,7 +60,10 @@ class Finder:
                 min_score=round_.min_search_score,
                 work=self._work,
             )
-        return sorted(filter(round_.covers, found), key=lambda candidate: -candidate.score)
+        found = sorted(filter(round_.covers, found), key=lambda candidate: -candidate.score)
+        if round_.seeks_detours:  # each step gives a candidate, but one path runs through them all
+            return [c for i, c in enumerate(found) if not overlapping(c, found[:i])]
+        return found
 
 
 def _around(places: list[Candidate], reach_hz: float, within_hz: Span) -> list[Span]:

@@ -13,6 +13,7 @@ from wspr.stages.recall import Station, find_stations
 from wspr.stages.workspace import Workspace
 
 _MAX_MODELS = 3  # of the noise, each without the signals that the one before uncovered
+_ROUNDS_ON_TRIAL = 2  # if these gain nothing from a new model, the costlier ones are not run
 
 
 class Pipeline:
@@ -50,11 +51,11 @@ class Pipeline:
         self.residual.clean()
         round_ = self._effort.rounds[0]
         for candidate in self._finder.giants(round_):
-            self.residual.take(self._try(candidate, round_), is_wanted=False)
+            self.residual.take(self._try(candidate, round_))
 
-    def _decode_blind(self) -> None:
+    def _decode_blind(self, n_rounds: int | None = None) -> None:
         """The first round until it finds no more; then the rest, starting over after a find."""
-        rounds, level, n_passes = self._effort.rounds, 0, 0
+        rounds, level, n_passes = self._effort.rounds[:n_rounds], 0, 0
         while (
             level < len(rounds) and n_passes < self._effort.max_passes and not self._out_of_time()
         ):
@@ -69,9 +70,10 @@ class Pipeline:
             n_before = len(self.residual.signals)
             if self._out_of_time() or not self.residual.remeasure(self._effort.care):
                 return
-            self._decode_blind()
+            self._decode_blind(_ROUNDS_ON_TRIAL)
             if len(self.residual.signals) == n_before:
                 return
+            self._decode_blind()
 
     def _pass(self, round_: Round) -> bool:
         """Search once, and try each candidate. Says whether anything was subtracted."""

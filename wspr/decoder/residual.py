@@ -12,6 +12,7 @@ from wspr.stages.subtraction import Replica, restore
 from wspr.stages.workspace import Workspace
 
 SAME_START_S = 30.0  # one message twice in one place, within this, is one transmission
+_EDGE_HZ = 1.5  # how far outside the range a candidate from inside it may turn out to be
 _PLAIN_SYNC = 0.25  # more than noise or another mode ever shows
 _CLEANER_BELOW = 0.7  # of the noise that a signal was last fitted in, for its neighbours to care
 
@@ -67,7 +68,7 @@ class Residual:
             self.refit()
         return bool(places)
 
-    def take(self, attempt: Attempt, *, is_wanted: bool = True) -> None:
+    def take(self, attempt: Attempt) -> None:
         """Subtract what an attempt decoded, if anything."""
         if attempt.sync > _PLAIN_SYNC:
             self._beacons_hz.append(attempt.fit.freq_hz)
@@ -89,6 +90,8 @@ class Residual:
             same[0].remnant = replica
             self._changed(replica.fit)
         else:
+            low_hz, high_hz = self._range_hz
+            is_wanted = low_hz - _EDGE_HZ < fit.freq_hz < high_hz + _EDGE_HZ
             self._disturb(replica.fit)
             self.signals.append(Signal(payload, tones, attempt, replica, is_wanted))
 
@@ -114,6 +117,7 @@ class Residual:
             fit,
             self._work,
             swell_is_gain=attempt.swell_is_gain,
+            detour=attempt.detour,
             earlier=earlier,
         )
 

@@ -34,7 +34,8 @@ def try_candidate(
 
     `band` is the one in which `noise` was made even.
     """
-    attempt = _climb_rungs(band, noise, candidate, round_, work)
+    climb = _climb_after_detour if round_.seeks_detours else _climb_rungs
+    attempt = climb(band, noise, candidate, round_, work)
     tracked, verdict = attempt.tracked, attempt.verdict
     if noise.is_steady or not (attempt.method and tracked and verdict):
         return attempt
@@ -80,6 +81,22 @@ def _climb_rungs(
         word = code_words([verdict.payload])[0]
         polished = polish(alignment, attempt.tracked or tracked, attempt.model, word, work)
         _try_osd(attempt, polished, attempt.model, round_, work, _POLISH_COST_BITS)
+    return attempt
+
+
+def _climb_after_detour(
+    band: Band, noise: Noise, candidate: Candidate, round_: Round, work: Workspace
+) -> Attempt:
+    from wspr.stages.detours import find_detour  # only the deepest setting pays for loading it
+
+    found = find_detour(band, candidate)
+    if not found:
+        return Attempt(candidate, candidate, "no steps")
+    straight, detour = found
+    attempt = _climb_rungs(
+        Band(detour.undo(band.samples), band.weights), noise, straight, round_, work
+    )
+    attempt.candidate, attempt.detour = candidate, detour
     return attempt
 
 

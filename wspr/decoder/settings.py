@@ -31,6 +31,7 @@ class Round(NamedTuple):
     retime_from_score: float = inf  # in the search, for a signal with little phase
     n_jitters: int = 0  # other starts at which to decode such a signal
     polish_from_bits: float = inf  # the evidence at which a word is worth refitting to
+    seeks_detours: bool = False  # whether it tries only candidates whose frequency moves in steps
 
     def covers(self, candidate: Candidate) -> bool:
         """A round that looks for curves leaves gentle straight lines to the rounds before it."""
@@ -67,11 +68,12 @@ _FAINT = Round(
 # Supposing no drift at all leaves noise fewer ways to win the search.
 _STEADY = Round(4.0, 3.2, 43, 50_000, max_drift_hz=0.0, polish_from_bits=3.0)
 _FAINT_STEADY = _FAINT._replace(min_search_score=3.0, max_drift_hz=0.0, reach_s=3.0, n_jitters=0)
+_STEPPING = _WEAK._replace(min_search_score=5.5, n_models=1, seeks_detours=True)
 DEPTHS = {
     "fast": Effort((_QUICK,), 3, USUAL_DRIFT_HZ, refit=False, care=0.3),
     "normal": Effort((_STRONG, _WEAK, _curved(_WEAK, 4.9, 4.0), _STEADY), 25, 20.0, refit=True),
     "deep": Effort(
-        (_STRONG, _FAINT, _curved(_FAINT, 4.0, 3.5), _FAINT_STEADY), 40, 20.0, refit=True
+        (_STRONG, _FAINT, _curved(_FAINT, 4.0, 3.5), _FAINT_STEADY, _STEPPING), 40, 20.0, refit=True
     ),
 }
 CLASSIC_DECODERS = ("fano", "jelinek")

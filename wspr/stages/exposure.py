@@ -1,6 +1,6 @@
 """The noise as one transmission meets it, and how tracking, subtraction and SNR allow for that."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,9 @@ from wspr.stages.channel import Tracked, track_fit
 from wspr.stages.noise import Noise
 from wspr.stages.subtraction import Replica, restore, subtract
 from wspr.stages.workspace import Workspace
+
+if TYPE_CHECKING:
+    from wspr.stages.detours import Detour
 
 _BEST_SHARE = 0.1  # of a transmission: so much of it must be quiet, for that to count as its best
 _CLEAR = 0.9  # a mean clarity above this is not worth allowing for
@@ -82,14 +85,16 @@ def subtract_exposed(
     work: Workspace,
     *,
     swell_is_gain: bool,
+    detour: "Detour | None" = None,
     earlier: Replica | None = None,
 ) -> Replica:
     """`subtract`, but fitted with the noise around turned down, and trusting quiet moments most."""
     spacing_error = earlier.spacing_error if earlier else 0.0
-    if noise.is_steady:
+    if noise.is_steady and not detour:
         return subtract(band, tones, fit, spacing_error=spacing_error, work=work)
     met = exposure(noise, fit, swell_is_gain=swell_is_gain)
     samples, amplitudes = _quiet_around(band.samples, noise, fit, work), np.sqrt(met.gain)
+    samples = detour.undo(samples) if detour else samples
     levelling = _to_samples(np.reciprocal(amplitudes), fit, len(samples))
     best_noise = noise.floor * (met.noise / met.gain).min() / _BLOCK_SAMPLES
 
@@ -105,6 +110,8 @@ def subtract_exposed(
         replica = fitted(replica.power)
     lift = float(np.average(met.gain, weights=np.abs(replica.gains) ** 2 + 1e-30))
     replica = replica._replace(gains=replica.gains * amplitudes, power=replica.power * lift)
+    if detour:
+        replica = replica._replace(waveform=detour.applied_to(replica.waveform))
     restore(band, replica._replace(gains=-replica.gains))
     return replica
 
