@@ -38,8 +38,8 @@ def test_despread():
     waveform = oscillator(np.arange(20)[:, None] // 4, n + ORIGIN)
     means = (w * x * waveform.conj()).sum(axis=1) / (w.sum(axis=1) + 1e-6)
     trust, blocks = np.minimum(2 * w.mean(axis=1), 1), np.arange(20)
-    near = (0.8 ** np.abs(blocks[:, None] - blocks) - np.eye(20)) * trust**2
-    fill = near @ means / (near.sum(axis=1) + 0.5)
+    near = (0.5 ** np.abs(blocks[:, None] - blocks) - np.eye(20)) * trust**4
+    fill = near @ means / (near.sum(axis=1) + 0.01)
     assert_allclose(gains, trust * means + (1 - trust) * fill, atol=1e-4)
 
 

@@ -2,8 +2,8 @@
 
 enum { BLOCK = SYMBOL_SAMPLES / BLOCKS_PER_SYMBOL };
 #define FULL_COVERAGE .5f /* a block with this mean weight is trusted entirely */
-#define FILL_MEMORY .8f   /* per block: a gap is filled from about a symbol on each side */
-#define FILL_PRIOR .5f    /* blocks of no signal, so that deep in a gap the gain falls to zero */
+#define FILL_MEMORY .5f   /* per block: a gap is filled from about half a symbol on each side */
+#define FILL_PRIOR .01f   /* blocks of no signal, so that deep in a gap the gain falls to zero */
 
 /* The waveform's phase in turns, at a sample in or near symbol i. */
 INLINE float turns_at(const Waveform *waveform, int i, long sample) {
@@ -72,8 +72,9 @@ static void despread(const float *x, const float *weights, long n_x, const Wavef
                 float fill = (before[b][k] + sums[k]) / (before[b][2] + sums[2] + FILL_PRIOR);
                 gains[2 * b + k] += (1 - trust[b]) * (fill - own[k]);
             }
+            float squared = trust[b] * trust[b]; /* and again, so that noise fills no gap */
             for (int k = 0; k < 3; k++)
-                sums[k] = FILL_MEMORY * (sums[k] + trust[b] * trust[b] * own[k]);
+                sums[k] = FILL_MEMORY * (sums[k] + squared * squared * own[k]);
         }
     }
 }

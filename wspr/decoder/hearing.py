@@ -5,7 +5,7 @@ import numpy as np
 from wspr.stages.band import SIGNAL_WIDTH_HZ, Band, Candidate, Floats
 from wspr.stages.blanker import blank_static
 from wspr.stages.noise import Noise, measure_noise, measure_swell
-from wspr.stages.sync_search import Waterfall, waterfall
+from wspr.stages.sync_search import WINDOW_GAIN, Waterfall, waterfall
 from wspr.stages.tiles import COLUMNS_HZ
 from wspr.stages.workspace import Workspace
 
@@ -13,7 +13,7 @@ _BLANK_AGAIN_BELOW = 0.7  # of the band's power when it was last blanked
 _BEACON_HZ = 15.0  # on each side of a strong beacon, that it fills in the tiles
 _OUTSIDE_INTEREST = 0.1  # outside the range only far more trouble matters: it fools the blanker
 _WORTH_ANOTHER_TRY = 1.15  # the factor by which a new model must change a column's power
-_EVEN_BELOW = 1.8  # times the median column: if none is louder, there is nothing to model
+_EVEN_BELOW = 1.8  # times the usual noise: if no column is louder, there is nothing to model
 _SAME_SWELL = 1.05  # what using the one in place of the other may cost
 
 
@@ -73,7 +73,7 @@ class Hearing:
         is_free = (np.abs(COLUMNS_HZ - np.array(beacons_hz)[:, None]) > _BEACON_HZ).all(axis=0)
         interest = np.where(is_near, care * is_free, care * _OUTSIDE_INTEREST).astype(np.float32)
         before = _by_column(self.view())
-        usual = np.sort(before)[len(before) // 2]
+        usual = min(np.sort(before)[len(before) // 2], self.noise.floor)
         if self.noise.is_steady and (before * interest).max() < _EVEN_BELOW * usual:
             return []
         noise = measure_noise(self._unblanked, self._work, interest)
@@ -93,7 +93,7 @@ class Hearing:
 
 def _by_column(view: Waterfall) -> Floats:
     each = len(view.mean) // len(COLUMNS_HZ)
-    return np.asarray(np.roll(view.mean, each // 2).reshape(-1, each).sum(axis=1))
+    return np.asarray(np.roll(view.mean, each // 2).reshape(-1, each).mean(axis=1) / WINDOW_GAIN)
 
 
 def _alike(new: Noise, old: Noise) -> bool:

@@ -20,7 +20,7 @@ _RAMP_SAMPLES = 64  # a symbol-long window with soft edges: strong signals leak 
 _WINDOW = np.convolve(np.ones(SYMBOL_SAMPLES + 1), np.ones(_RAMP_SAMPLES) / _RAMP_SAMPLES).astype(
     np.float32
 )
-_WINDOW_GAIN = float((_WINDOW**2).sum())
+WINDOW_GAIN = float((_WINDOW**2).sum())
 _WHITEN_ABOVE = 1.6  # a bin louder than this many times the noise is scaled down to it
 # Where the floor on one side of a signal is this many times that on the other, as on a filter's
 # skirt, only the signal's own bins tell its noise.
@@ -49,12 +49,12 @@ class Waterfall(NamedTuple):
         if high > _EDGE_RATIO * low:
             own = sorted(around[_SIDE_BINS - _OWN_BINS : _SIDE_BINS + _OWN_BINS + 1])[_OWN_BINS]
             level = min(max(own, low), high)
-        return float(level) / _WINDOW_GAIN
+        return float(level) / WINDOW_GAIN
 
     def median_noise_power(self, range_hz: tuple[float, float]) -> float:
         """The median of `noise_power` over a range of frequencies."""
         levels = np.sort(self.noise[to_bin(range_hz[0]) : to_bin(range_hz[1]) + 1])
-        return float(levels[len(levels) // 2]) / _WINDOW_GAIN
+        return float(levels[len(levels) // 2]) / WINDOW_GAIN
 
     def peaks_hz(self, level: float) -> list[float]:
         """The bins whose mean is `level` times the noise, and no mere skirt of a louder one."""
