@@ -13,6 +13,7 @@ from wspr.stages.polish import polish
 from wspr.stages.recall import Station, find_stations
 from wspr.stages.soft import llr_branch_metrics
 from wspr.stages.subtraction import restore
+from wspr.stages.sweeps import find_sweep
 
 MESSAGE = "K1ABC FN42 33"
 
@@ -79,6 +80,9 @@ class Deep(_OneSignal):
 
     def time_find_carriers(self):
         find_carriers(self.view)
+
+    def time_find_sweep(self):
+        find_sweep(self.view)
 
     def time_search(self):
         stages.search(self.view, work=self.work)

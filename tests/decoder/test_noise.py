@@ -12,9 +12,12 @@ from benchmarks.faults import BASEBAND_TIME_S, RATE, TIME_S
 from wspr.protocol import encode
 from wspr.simulate import Transmission
 from wspr.stages import Candidate, Workspace, condition
+from wspr.stages.band import make_band
 from wspr.stages.detours import find_detour
 from wspr.stages.exposure import subtract_exposed
 from wspr.stages.noise import Noise, measure_noise
+from wspr.stages.sweeps import find_sweep, remove_sweep
+from wspr.stages.sync_search import waterfall
 
 WEAK = Transmission(S, -24)
 OTHER = "G4JNT IO90 3"
@@ -136,3 +139,27 @@ def test_a_mirrored_signal_is_not_heard_three_tones_away(snr_db):
         assert (
             wspr.decode(baseband(Transmission(S, snr_db, 1510), seed=seed).conj(), rate=375) == []
         )
+
+
+@pytest.mark.parametrize(
+    ("first_hz", "last_hz", "bend_hz"), [(-4, 4, 0), (130, -90, 0), (-9, 9, 20)]
+)
+def test_a_sweeping_carrier_is_subtracted(first_hz, last_hz, bend_hz):
+    x = np.linspace(-1, 1, len(BASEBAND_TIME_S))
+    path_hz = np.linspace(first_hz, last_hz, len(x)) + bend_hz * x**2
+    quiet = noise(len(x))
+    band = make_band(quiet + faults.shifted(np.full(len(x), 3.0), path_hz))
+    remove_sweep(band, find_sweep(waterfall(band)))
+    left = (band.samples[: len(x)] - quiet)[1000:-1000]
+    assert np.mean(np.abs(left) ** 2) < 0.003 * 3.0**2
+
+
+def test_a_beacon_that_drifts_is_no_sweep():
+    band = make_band(baseband(Transmission(S, 0, drift_hz=15)))
+    assert find_sweep(waterfall(band)) is None
+
+
+def test_a_signal_under_a_slow_sweep(rng):
+    weak = replace(WEAK, snr_db=-29)
+    audio = faults.in_noise(rng, [weak]) + faults.tone(np.linspace(1493, 1508, len(TIME_S)), 5)
+    assert messages(wspr.decode(audio, rate=RATE)) == [S]

@@ -15,6 +15,7 @@ _OUTSIDE_INTEREST = 0.1  # outside the range only far more trouble matters: it f
 _WORTH_ANOTHER_TRY = 1.15  # the factor by which a new model must change a column's power
 _EVEN_BELOW = 1.8  # times the usual noise: if no column is louder, there is nothing to model
 _SAME_SWELL = 1.05  # what using the one in place of the other may cost
+_MAX_SWEEPS = 3
 
 
 class Hearing:
@@ -77,12 +78,25 @@ class Hearing:
         if self.noise.is_steady and (before * interest).max() < _EVEN_BELOW * usual:
             return []
         noise = measure_noise(self._unblanked, self._work, interest)
-        if _alike(noise, self.noise):
+        if noise.patches and not self.noise.patches and self._remove_sweeps():
+            noise = measure_noise(self._unblanked, self._work, interest)
+        elif _alike(noise, self.noise):
             return []
         self.noise = noise
         self._blank()
         has_changed = np.abs(np.log(_by_column(self.view()) / before)) > np.log(_WORTH_ANOTHER_TRY)
         return [Candidate(hz) for hz in COLUMNS_HZ[has_changed & is_near].tolist()]
+
+    def _remove_sweeps(self) -> bool:
+        """Subtracting a carrier loses less of the band than turning its tiles down would."""
+        from wspr.stages.sweeps import find_sweep, remove_sweep  # most slots never come here
+
+        for n_removed in range(_MAX_SWEEPS):
+            self.forget()
+            if (path_hz := find_sweep(self.view())) is None:
+                return n_removed > 0
+            remove_sweep(self.band, path_hz)
+        return True
 
     def _blank(self) -> None:
         samples = self.noise.even(self.band.samples, self._work)
