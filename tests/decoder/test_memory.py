@@ -2,6 +2,7 @@
 
 import errno
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -9,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime, timedelta
 
 import pytest
-from helpers import S, baseband, messages, noise
+from helpers import ROOT, S, baseband, messages, noise
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -50,6 +51,38 @@ def test_a_collision_is_settled_by_the_square_across_runs(tmp_path):
         HASHED,
         "<...> JO22AA 33",
     ]
+
+
+@pytest.mark.parametrize("is_stored", [False, True])
+def test_a_compound_call_is_held_to_its_square_until_it_has_moved(tmp_path, is_stored):
+    kept = wspr.Decoder()
+
+    def heard(*texts):
+        return [hear(wspr.Decoder(state=tmp_path) if is_stored else kept, t)[0] for t in texts]
+
+    call, here, other = "VP5/K1TPT 33", "<VP5/K1TPT> FL31UD 33", "<K2PAI> CN87AX 20"
+    spots = heard(call, here, other, call, other, here)
+    assert messages(spots) == [call, here, "<...> CN87AX 20", call, "<...> CN87AX 20", here]
+    moved = "<VP5/K1TPT> FL41AA 33"
+    assert [spot.message for spot in heard(*[call, moved] * 4)[1::2]] == [
+        *["<...> FL41AA 33"] * 3,
+        moved,
+    ]
+
+
+def test_a_sample_of_each_stored_table_opens(tmp_path):
+    shutil.copytree(ROOT / "tests" / "data" / "state", tmp_path, dirs_exist_ok=True)
+    texts = [HASHED, "<K2PAI> CN87AX 20", "<VP5/K1TPT> FL31UD 33", "<PJ4/K1ABC> FK52UD 37"]
+    decoder = wspr.Decoder(state=tmp_path)
+    assert messages(hear(decoder, "<PJ4/K1ABC> JO22AA 37")) == ["<...> JO22AA 37"]
+    assert messages(hear(decoder, *texts)) == texts
+
+
+def test_locators_of_a_later_format_are_left_alone(tmp_path):
+    (path := tmp_path / "locators.txt").write_text("wspr-locators 2\nunknown\n")
+    spots = hear(wspr.Decoder(state=tmp_path), "PJ4/K1ABC 37", "<PJ4/K1ABC> FK52UD 37")
+    assert (spots[1].call, path.read_text()) == ("PJ4/K1ABC", "wspr-locators 2\nunknown\n")
+    assert "later release" in spots.notes[0]
 
 
 def test_nothing_is_written_without_a_state_folder(tmp_path, monkeypatch):

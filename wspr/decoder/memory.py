@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 
 from wspr.io import state
@@ -43,14 +43,34 @@ class CallMemory:
             self._table.learn(heard)
         if not self._folder:
             self._unsaved.clear()
+        if any(spot.call_hash is not None or not spot.grid for spot in spots):
+            with self._sharing_places(spots.notes):
+                self._resolve(spots)
+
+    def _resolve(self, spots: Spots) -> None:
+        for spot in spots:
+            if spot.call and not spot.grid and _vouches(spot):
+                self._table.doubt(spot.call)
         for i, spot in enumerate(spots):
-            call = (
-                None
-                if spot.call_hash is None
-                else self._table.resolve(spot.call_hash, spot.grid or "")
-            )
-            if call:
+            if spot.call_hash is not None and (
+                call := self._table.resolve(spot.call_hash, spot.grid or "")
+            ):
                 spots[i] = replace(spot, call=call, message=spot.message.replace("...", call))
+
+    @contextmanager
+    def _sharing_places(self, notes: list[str]) -> Iterator[None]:
+        """Take the stored places, and store them again if they change in here."""
+        with ExitStack() as cleanup:
+            stored = None
+            if self._folder:
+                with _noting(self._folder, notes):
+                    cleanup.enter_context(locked(self._folder))
+                    stored = state.read_places(self._folder)
+                    self._table.places = dict(stored)
+            yield
+            if self._folder and stored not in (None, self._table.places):
+                with _noting(self._folder, notes):
+                    state.write_places(self._folder, self._table.places)
 
     def _merge(self, folder: str) -> None:
         was_equal, self._stamp = self._stamp == state.callsigns_stamp(folder), ()

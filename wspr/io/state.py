@@ -7,17 +7,19 @@ from typing import NamedTuple
 
 from wspr.io.files import read_text, replace_file
 from wspr.protocol.callhash import HASH_VALUES
-from wspr.protocol.callsigns import MAX_CALLS_PER_HASH, Callsigns, Heard
+from wspr.protocol.callsigns import MAX_CALLS_PER_HASH, Callsigns, Heard, Placed
 from wspr.protocol.constants import PAYLOAD_BITS
 from wspr.protocol.message import unpack
 from wspr.stages.recall import Station
 from wspr.stages.sync_search import MAX_DRIFT_HZ
 
 HASHTABLE, COLLISIONS = "hashtable.txt", "hashtable-older.txt"
-RECALL_VERSION = 1
+PLACES = "locators.txt"
+RECALL_VERSION, PLACES_VERSION = 1, 1
 _CALL_LINE = (
     r"(?m)^[^\S\n]*([0-9]{1,5})[^\S\n]+([0-9A-Z/]{2,12})(?:[^\S\n]+([A-R]{2}[0-9]{2})\S*)?(?!\S)"
 )
+_PLACE_LINE = r"(?m)^[^\S\n]*([0-9A-Z/]{2,12})[^\S\n]+([A-R]{2}[0-9]{2})[^\S\n]+([0-9])(?!\S)"
 
 
 class Remembered(NamedTuple):
@@ -58,6 +60,19 @@ def write_callsigns(folder: str, table: Callsigns) -> None:
     replace_file(os.path.join(folder, HASHTABLE), "".join(newest).encode())
 
 
+def read_places(folder: str) -> dict[str, Placed]:
+    """The stored squares of calls that give none. A line that is not understood is passed over."""
+    text = _read_versioned(os.path.join(folder, PLACES), "locators", PLACES_VERSION).upper()
+    return {call: Placed(square, int(n)) for call, square, n in re.findall(_PLACE_LINE, text)}
+
+
+def write_places(folder: str, places: dict[str, Placed]) -> None:
+    """Store them."""
+    lines = [f"{call} {square} {n_doubts}\n" for call, (square, n_doubts) in sorted(places.items())]
+    text = f"wspr-locators {PLACES_VERSION}\n{''.join(lines)}"
+    replace_file(os.path.join(folder, PLACES), text.encode())
+
+
 def callsigns_stamp(folder: str) -> tuple[int, ...]:
     """A value that changes whenever the stored calls do."""
     try:
@@ -69,11 +84,7 @@ def callsigns_stamp(folder: str) -> tuple[int, ...]:
 
 def read_stations(folder: str, band: str) -> list[Remembered]:
     """The stations stored for a band. A line that cannot be understood is passed over."""
-    path = _recall_path(folder, band)
-    text = read_text(path)
-    version = re.match(r"\s*wspr-recall\s+([0-9]{1,9})", text, re.IGNORECASE)
-    if version and int(version[1]) > RECALL_VERSION:
-        raise NewerFormatError(0, f"it has format {version[1]}, from a later release", path)
+    text = _read_versioned(_recall_path(folder, band), "recall", RECALL_VERSION)
     return [entry for line in text.split("\n") if (entry := _parse_station(line))]
 
 
@@ -87,6 +98,14 @@ def write_stations(folder: str, band: str, entries: list[Remembered]) -> None:
             f"{message.text if message else ''}\n"
         )
     replace_file(_recall_path(folder, band), "".join(lines).encode())
+
+
+def _read_versioned(path: str, kind: str, newest: int) -> str:
+    text = read_text(path)
+    version = re.match(rf"\s*wspr-{kind}\s+([0-9]{{1,9}})", text, re.IGNORECASE)
+    if version and int(version[1]) > newest:
+        raise NewerFormatError(0, f"it has format {version[1]}, from a later release", path)
+    return text
 
 
 def _recall_path(folder: str, band: str) -> str:

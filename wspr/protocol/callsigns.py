@@ -5,6 +5,9 @@ from typing import NamedTuple
 from wspr.protocol.callhash import call_hash
 
 MAX_CALLS_PER_HASH = 4
+# A station sends its call and its locator in turn. So many calls with no locator that fits mean
+# that it has moved.
+_MAX_DOUBTS = 3
 
 
 class Heard(NamedTuple):
@@ -12,6 +15,13 @@ class Heard(NamedTuple):
 
     call: str
     square: str
+
+
+class Placed(NamedTuple):
+    """The square that came with the hash of a call which gives none of its own."""
+
+    square: str
+    n_doubts: int = 0  # times that the call was heard since
 
 
 class Callsigns:
@@ -26,6 +36,7 @@ class Callsigns:
 
     def __init__(self) -> None:
         self.entries: dict[int, tuple[Heard, ...]] = {}
+        self.places: dict[str, Placed] = {}
 
     def learn(self, heard: Heard) -> bool:
         """Make this the newest call with its hash. Says whether that changed anything."""
@@ -36,11 +47,29 @@ class Callsigns:
         self.entries[key] = (*others, Heard(heard.call, square))[-MAX_CALLS_PER_HASH:]
         return self.entries[key] != before
 
+    def doubt(self, call: str) -> None:
+        """The call was heard in full: its locator should follow."""
+        if (placed := self.places.pop(call, None)) and placed.n_doubts < _MAX_DOUBTS:
+            self.places[call] = placed._replace(n_doubts=placed.n_doubts + 1)
+
     def resolve(self, key: int, grid: str) -> str | None:
-        """The one call with this hash that fits the locator, or None if that cannot be told."""
+        """The one call with this hash that fits the locator, or None if that cannot be told.
+
+        A call that had no square is then held to this one.
+        """
         known = [h for h in self.entries.get(key, ()) if call_hash(h.call) == key]
-        # A compound call sends no square, so one stored beside it is another station's.
-        fitting = [h for h in known if h.square == grid[:4] and "/" not in h.call] or [
-            h for h in known if not h.square or "/" in h.call
+        squares = {h.call: self._square(h) for h in known}
+        fitting = [call for call, square in squares.items() if square == grid[:4]] or [
+            call for call, square in squares.items() if not square
         ]
-        return fitting[0].call if len(fitting) == 1 else None
+        if len(fitting) != 1:
+            return None
+        if fitting[0] in self.places or not squares[fitting[0]]:
+            self.places[fitting[0]] = Placed(grid[:4])
+        return fitting[0]
+
+    def _square(self, heard: Heard) -> str:
+        # A compound call sends no square, so one stored beside it is another station's.
+        if heard.square and "/" not in heard.call:
+            return heard.square
+        return self.places[heard.call].square if heard.call in self.places else ""
