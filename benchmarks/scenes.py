@@ -3,6 +3,7 @@
 import csv
 import json
 import zlib
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,8 +12,10 @@ import soundfile
 
 from benchmarks import faults
 from wspr.io.headerless import c2_bytes
+from wspr.io.joins import ALONE
 from wspr.io.recording import Input
-from wspr.io.source import read_slots
+from wspr.io.reel import Reel
+from wspr.io.source import open_recordings
 from wspr.simulate import Transmission, random_transmissions, simulate_audio, simulate_baseband
 from wspr.stages import average_spectrum, condition, spectrogram
 
@@ -144,7 +147,8 @@ def simulated_slots(scene, n_slots, seed):
 
 
 def bury(path, rng):
-    (samples,) = next(read_slots(path, Input(), (-5, 7))).samples
+    with closing(open_recordings(path, Input())) as recordings:
+        (samples,) = Reel(next(recordings), Input(), ALONE).cut(0, (-5, 7)).samples
     averaged = average_spectrum(spectrogram(condition(samples, 375))).averaged
     noise_power = np.percentile(averaged, 30) / 256 * 46080 / len(samples)
     added = simulate_baseband([], seed=rng)[: len(samples)] * np.sqrt(10 ** (BURIAL_DB / 10) - 1)

@@ -1,5 +1,6 @@
 """A small standard slot, and ways to run the commands."""
 
+import io
 import subprocess
 import sys
 from functools import cache
@@ -7,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import soundfile
+import soxr
 
 from wspr.simulate import Transmission, simulate_audio, simulate_baseband
 
@@ -33,6 +35,14 @@ def baseband(*stations, seed=1, **options):
     return simulate_baseband(stations or STATIONS, seed=seed, **options)
 
 
+def iq(rate, offset_hz=0):
+    """The standard slot as [frame, I and Q], with the middle of its window at `offset_hz`."""
+    pairs = soxr.resample(baseband().view(np.float32).reshape(-1, 2) / 20, 375, rate)
+    turns = offset_hz / rate * np.arange(len(pairs))
+    samples = pairs.view(np.complex64)[:, 0] * np.exp(2j * np.pi * turns)
+    return samples.view(float).reshape(-1, 2)
+
+
 def noise(shape, seed=0):
     rng = np.random.default_rng(seed)
     return ((rng.normal(size=shape) + 1j * rng.normal(size=shape)) / 2**0.5).astype(np.complex64)
@@ -41,6 +51,12 @@ def noise(shape, seed=0):
 def write_wav(path, samples, rate=12000, subtype="PCM_16", **options):
     soundfile.write(path, samples, rate, subtype, **options)
     return path
+
+
+def encoded(samples, rate, container, subtype, **options):
+    file = io.BytesIO()
+    soundfile.write(file, samples, rate, subtype, format=container, **options)
+    return file.getvalue()
 
 
 def pcm(samples):

@@ -25,6 +25,7 @@ class Spot:
     sync: float  # 0 to 1: how clearly the sync pattern showed
     call_hash: int | None  # set if the message carried a hash in place of the call
     offset_s: float  # where in the recording the slot starts
+    guessed: bool = False  # whether its time or frequency rests on a guess: never publish it
 
 
 class Spots(list[Spot]):

@@ -2,16 +2,18 @@ import csv
 import io
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
-from dataclasses import fields
+from dataclasses import fields, replace
 
 import pytest
-from helpers import MESSAGES, ROOT, WSPR, S, run
+from helpers import MESSAGES, ROOT, WSPR, S, iq, run, write_wav
 
 import wspr
 from wspr.cli import main
+from wspr.io.formats import SpotWriter
 
 
 @pytest.fixture
@@ -80,27 +82,75 @@ def test_standard_input(wav):
 
 
 @pytest.mark.parametrize(
-    ("args", "cause"),
+    ("args", "expected", "cause"),
     [
-        (["decode", "missing.wav"], "missing.wav: No such file"),
-        (["decode", "."], "no recordings"),
-        (["decode", "a.wav", "--dial", "0.014096"], "MHz"),
-        (["decode", "a.wav", "--jobs", "0"], "--jobs"),
-        (["decode", "a.wav", "--sample-format", "x"], "s16"),
-        (["encode", "K1ABC FN42 34"], "power"),
-        (["simulate", "a.mp4"], ".wav"),
-        (["simulate", "nowhere/a.c2"], "No such file"),
-        (["simulate", "a.wav", S, "--snr", "nan"], "snr_db"),
-        (["explain"], "FILE"),
-        (["dance"], "invalid choice"),
-        ([], "required"),
+        (["decode", "missing.wav"], 1, "missing.wav: No such file"),
+        (["missing.wav"], 1, "missing.wav: No such file"),
+        (["decode", "."], 1, "no recordings"),
+        (["decode", "a.wav", "--dial", "0.014096"], 2, "MHz"),
+        (["decode", "a.wav", "--jobs", "0"], 2, "--jobs"),
+        (["decode", "a.wav", "--sample-format", "x"], 2, "s16"),
+        (["decode", "a.wav", "--max-drift", "100"], 2, "drift"),
+        (["decode", "a.wav", "--dt-range", "5", "1"], 2, "start times"),
+        (["decode", "a.wav", "--time", "noon"], 2, "not a time"),
+        (["decode", "a.wav", "--zone", "Atlantis"], 2, "not a zone"),
+        (["decode", "a.wav", "--format", "json"], 2, "type --format jsonl"),
+        (["decode", "a.wav", "--dail", "14"], 2, "did you mean --dial?"),
+        (["encode", "K1ABC FN42 34"], 1, "power"),
+        (["simulate", "a.mp4"], 2, ".wav"),
+        (["simulate", "nowhere/a.c2"], 1, "No such file"),
+        (["simulate", "a.wav", S, "--snr", "nan"], 2, "snr_db"),
+        (["explain"], 2, "FILE"),
+        (["explain", "a.wav", "--freq", "nan"], 2, "--freq"),
+        (["dance"], 2, "invalid choice"),
+        (["decoed", "a.wav"], 2, "did you mean decode?"),
+        ([], 2, "required"),
     ],
 )
-def test_a_mistake_gets_one_line_and_a_failing_status(cli, tmp_path, monkeypatch, args, cause):
+def test_a_mistake_gets_one_line_and_the_status_in_the_manual(
+    cli, tmp_path, monkeypatch, args, expected, cause
+):
     monkeypatch.chdir(tmp_path)
     status, out, err = cli(*args)
-    assert (status > 0, out, err.count("\n"), os.listdir()) == (True, "", 1, [])
+    assert (status, out, err.count("\n"), os.listdir()) == (expected, "", 1, [])
     assert cause in err
+
+
+def test_a_file_needs_no_command_and_centre_has_both_spellings(cli, wav):
+    assert cli(wav) == cli("--depth", "normal", wav) == cli("decode", wav)
+    write_wav(wav, iq(8000, -900), 8000)
+    for option in (["--center", "14.098"], ["--center=14.098"], ["--cent", "14.098"]):
+        assert "14.097110" in cli("decode", wav, *option)[1]
+
+
+@pytest.mark.parametrize("form", ["table", "wsprd", "jsonl", "csv"])
+def test_zero_has_no_sign(form, wav):
+    spot = replace(wspr.decode(wav)[1], drift_hz=-0.03, snr_db=0.0, dt_s=-0.04)
+    SpotWriter(out := io.StringIO(), form, with_file=False).write([spot])
+    assert not re.search(r"(?<!\d)-0(\.0+)?(?![.\d])", out.getvalue())
+
+
+def test_an_snr_just_below_zero_is_zero(wav, monkeypatch):
+    monkeypatch.setattr("wspr.decoder.report.log10", lambda _: -0.002)
+    assert str(wspr.decode(wav)[0].snr_db) == "0.0"
+
+
+@pytest.mark.parametrize("command", [["simulate"], ["explain", "--viterbi", "--out"]])
+def test_a_recording_in_the_way_is_kept(cli, wav, command):
+    recorded = wav.read_bytes()
+    for kept in ("260101_1200.kept.wav", "260101_1200.kept2.wav"):
+        wav.write_bytes(recorded)
+        status, _, err = cli(*command, wav)
+        assert (status, kept in err, wav.with_name(kept).read_bytes()) == (0, True, recorded)
+        assert wav.read_bytes() != recorded
+
+
+def test_simulate_writes_over_its_own_output(cli, tmp_path):
+    path = tmp_path / "a.c2"
+    assert [cli("simulate", path, S)[::2] for _ in range(2)] == [(0, "")] * 2
+    is_marked = bool(os.listxattr(path))
+    assert cli("simulate", path, "W1AW FN31 37")[0] == 0
+    assert (wspr.decode(path)[0].call, len(os.listdir(tmp_path))) == ("W1AW", 2 - is_marked)
 
 
 @pytest.mark.parametrize("command", ["decode", "listen", "explain", "encode", "simulate"])

@@ -1,7 +1,10 @@
 """wspr-wsprd, alone and beside the real wsprd."""
 
 import os
+import shutil
 import subprocess
+import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -141,10 +144,72 @@ def test_misuse_prints_the_usage(tmp_path, args):
     assert (done.returncode, done.stdout[:6], bool(done.stderr)) == (1, "Usage:", bool(args))
 
 
-@pytest.mark.parametrize("args", [["-f", "twenty"], ["-e", "nan"]])
-def test_a_bad_number_is_not_taken_for_zero(wav, args):
+@pytest.mark.parametrize("args", [["-f", "twenty"], ["-f", "-7"], ["-e", "nan"]])
+def test_a_bad_number_costs_a_warning_and_not_the_spots(wav, args):
     done = in_folder(wav.parent, DROP_IN, *args, wav)
-    assert (done.returncode, done.stdout, done.stderr.count("\n")) == (1, "", 1)
+    assert (done.returncode, done.stderr.count("\n")) == (0, 1)
+    assert f" 0.001510  0  {S}" in done.stdout
+
+
+@pytest.mark.parametrize(
+    ("dial", "mhz"),
+    [
+        ("0.0600", "0.061510"),
+        ("0.008270", "0.009780"),
+        ("0.001", "0.002510"),
+        ("24048.2", "24048.201510"),
+        ("136.000000", "136.001510"),
+        *[(text, "14.097110") for text in ("14,0956", "14095600", "14095.6", "14095.6 kHz")],
+        ("474.2", "0.475710"),
+    ],
+)
+def test_the_dial_is_plain_mhz_unless_it_is_plainly_not(wav, dial, mhz):
+    done = in_folder(wav.parent, DROP_IN, "-q", "-f", dial, wav)
+    assert (done.returncode, done.stderr, done.stdout.split("\n")[1].split()[3]) == (0, "", mhz)
+
+
+ODD_FILES = {
+    "20 s": ("wav", lambda data: data[: 44 + 20 * 24000], 0, 0),
+    "one sample": ("wav", lambda data: data[:46], 0, 0),
+    "no header": ("wav", lambda data: bytes(44) + data[44:], 0, 3),
+    "absurd rate": ("wav", lambda data: data[:24] + bytes(4) + data[28:], 0, 3),
+    "text": ("wav", lambda _: b"hello" * 99, 0, 0),
+    "no samples": ("wav", lambda data: data[:44], 1, 0),
+    "odd minutes": ("c2", lambda _: c2_bytes(baseband(), "a", 3), 0, 3),
+    "NaN": ("c2", lambda _: c2_bytes(baseband() * np.nan, "a"), 0, 0),
+    "short": ("c2", lambda _: c2_bytes(baseband(), "a")[:5000], 1, 0),
+}
+
+
+@pytest.mark.parametrize(("suffix", "edit", "status", "n_spots"), ODD_FILES.values(), ids=ODD_FILES)
+def test_it_fails_only_where_wsprd_does(wav, suffix, edit, status, n_spots):
+    path, folder = wav.with_suffix(f".{suffix}"), wav.parent / "a"
+    path.write_bytes(edit(wav.read_bytes()))
+    done = in_folder(folder, DROP_IN, "-c", path)
+    assert (done.returncode, done.stdout.count("\n1200 ")) == (status, n_spots)
+    assert path.name in done.stderr
+    assert done.stdout.endswith("<DecodeFinished>\n") == (not status)
+    assert ({"wspr_spots.txt", "000000_0001.c2"} <= set(os.listdir(folder))) == (not status)
+    if shutil.which("wsprd") and suffix == "wav":
+        assert in_folder(folder, ["wsprd"], "-q", path).returncode == status
+
+
+@pytest.mark.parametrize("edit", [np.conj, lambda samples: np.roll(samples, 25 * 375)])
+def test_it_does_not_guess(tmp_path, edit):
+    (path := tmp_path / "260101_1200.c2").write_bytes(c2_bytes(edit(baseband()), "a"))
+    done = in_folder(tmp_path, DROP_IN, path)
+    assert (done.returncode, done.stdout, "try --" in done.stderr) == (
+        0,
+        "<DecodeFinished>\n",
+        True,
+    )
+
+
+def test_a_copy_of_the_installed_script_works(tmp_path, wav):
+    script = Path(sys.executable).with_name("wspr-wsprd")
+    if not script.exists():
+        pytest.skip("the package's scripts are not installed beside this Python")
+    assert S in in_folder(tmp_path, [shutil.copy(script, tmp_path / "wsprd-wspr")], wav).stdout
 
 
 def test_files_that_cannot_be_written_cost_only_warnings(wav):

@@ -3,8 +3,9 @@ import signal
 import subprocess
 import sys
 
+import numpy as np
 import pytest
-from helpers import MESSAGES, WSPR, audio, pcm, run
+from helpers import MESSAGES, WSPR, S, audio, encoded, pcm, run
 from mock_wsprnet import MockWsprnet
 
 REPLAY = ["listen", "--start", "2026-01-01T12:00:00Z", "--format", "jsonl"]
@@ -14,7 +15,7 @@ LIVE = """
 import sys
 from wspr.cli import listen, main
 n_bytes, read = [0], listen._read
-listen._read = lambda: (data := read(), n_bytes.append(n_bytes.pop() + len(data or b"")))[0]
+listen._read = lambda n: (data := read(n), n_bytes.append(n_bytes.pop() + len(data or b"")))[0]
 listen.Stream.__init__.__kwdefaults__["clock"] = lambda: 1767268800 + n_bytes[0] / 24000
 sys.exit(main())
 """
@@ -52,6 +53,18 @@ def test_a_closed_pipe_ends_it_cleanly_with_state_saved(tmp_path):
     assert "K1ABC" in (tmp_path / "hashtable.txt").read_text()
 
 
+def uploaded(tmp_path, options, samples, call="W1AW"):
+    with MockWsprnet() as server:
+        reporter = ["--call", call, "--grid", "FN31", "--upload-url", server.url]
+        done = run(
+            *["listen", "--budget", 99, "--state", tmp_path, *reporter, *options],
+            program=[sys.executable, "-c", LIVE],
+            stdin=pcm(samples),
+        )
+    assert (done.returncode, done.stdout.count("2026-01-01 12:00")) == (0, 3)
+    return [line.split()[6] for line in server.lines()]
+
+
 @pytest.mark.parametrize(
     ("options", "n_sent"),
     [
@@ -64,28 +77,40 @@ def test_a_closed_pipe_ends_it_cleanly_with_state_saved(tmp_path):
 def test_only_live_spots_of_a_known_dial_are_uploaded_and_only_when_asked(
     tmp_path, options, n_sent
 ):
-    with MockWsprnet() as server:
-        reporter = [
-            "--call",
-            "W1AW",
-            "--grid",
-            "FN31",
-            "--state",
-            tmp_path,
-            "--upload-url",
-            server.url,
-        ]
-        done = run(
-            "listen",
-            "--budget",
-            99,
-            *reporter,
-            *options,
-            program=[sys.executable, "-c", LIVE],
-            stdin=pcm(audio()),
-        )
-    assert (done.returncode, done.stdout.count("2026-01-01 12:00"), len(server.lines())) == (
-        0,
-        3,
-        n_sent,
-    )
+    assert len(uploaded(tmp_path, options, audio())) == n_sent
+
+
+@pytest.mark.parametrize(
+    "samples",
+    [audio() * np.cos(np.pi / 2 * np.arange(len(audio()))), np.roll(audio(), 20 * 12000)],
+    ids=["mirrored", "late"],
+)
+def test_guessed_spots_are_shown_and_never_uploaded(tmp_path, samples):
+    assert uploaded(tmp_path, ["--upload", "--band", "20m"], samples) == []
+
+
+def test_the_reporters_own_call_is_left_out_unless_asked_for(tmp_path):
+    options = ["--upload", "--band", "20m"]
+    assert uploaded(tmp_path, options, audio(), "k1abc-1") == ["G4JNT"]
+    assert len(uploaded(tmp_path, [*options, "--own-call"], audio(), "K1ABC")) == 3
+
+
+@pytest.mark.parametrize(
+    ("rate", "channels", "container", "subtype"),
+    [(48000, 1, "WAV", "PCM_16"), (12000, 2, "WAVEX", "PCM_24"), (8000, 1, "AU", "FLOAT")],
+)
+def test_a_header_is_obeyed(rate, channels, container, subtype):
+    data = encoded(np.outer(audio(rate), np.ones(channels)), rate, container, subtype)
+    done = run(*REPLAY, stdin=data * (1 + (container == "WAV")))
+    assert done.stdout.count(S) == 1 + (container == "WAV")
+    assert "no header" not in done.stderr
+
+
+def test_a_header_that_cannot_be_obeyed_is_an_error():
+    done = run(*REPLAY, stdin=encoded(audio(), 12000, "FLAC", "PCM_16"))
+    assert (done.returncode, "standard input" in done.stderr, "ffmpeg" in done.stderr) == (1, 1, 1)
+
+
+def test_samples_that_give_nothing_get_one_note_on_how_they_were_read():
+    done = run(*REPLAY, stdin=pcm(audio(48000)))
+    assert (done.stdout, done.stderr.count("s16 samples at 12000 Hz")) == ("", 1)

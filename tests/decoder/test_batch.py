@@ -47,6 +47,25 @@ def test_results_and_hashed_calls_do_not_depend_on_the_executor(archive, kind):
     assert [type(r.error) for r in results if r.error] == [wspr.RecordingError]
 
 
+def test_a_folder_stands_for_its_recordings(archive):
+    folder = archive[0].parent
+    for given in (str(folder), folder, [folder]):
+        assert [result.path for result in wspr.decode_many(given)] == list(map(str, archive))
+    (empty := folder / "empty").mkdir()
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        (result,) = wspr.decode_many(empty, executor=pool)
+    assert (result.path, str(result.error)) == (empty, f"{empty}: it holds no recordings")
+
+
+def test_a_band_is_a_dial_and_a_misspelt_option_names_the_nearest(wav):
+    assert round(wspr.decode(wav, band="20m")[1].rf_hz) == 14_097_110
+    for call in (wspr.decode, wspr.Decoder().decode, wspr.decode_many):
+        with pytest.raises(TypeError, match="did you mean 'dial_hz'"):
+            call(wav, dail_hz=14_095_600)
+    with pytest.raises(TypeError, match=r"Decoder\(depth="):
+        wspr.decode_many(wav, depth="fast")
+
+
 def test_paths_are_taken_only_as_needed(archive):
     taken = count()
     with ThreadPoolExecutor(2) as pool:

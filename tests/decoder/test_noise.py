@@ -80,7 +80,7 @@ def test_a_giant_that_is_no_beacon(rng, check):
 
 
 def test_a_giant_alone_is_no_spot_but_a_note():
-    spots = wspr.decode(baseband(Transmission(S, 40, 1640)), rate=375)
+    spots = wspr.decode(baseband(Transmission(S, 40, 1640)), rate=375, guess=False)
     assert spots == [] and "--audio-range" in spots.notes[0]
 
 
@@ -137,7 +137,10 @@ def test_steady_noise_is_left_alone(seed):
 def test_a_mirrored_signal_is_not_heard_three_tones_away(snr_db):
     for seed in range(4):
         assert (
-            wspr.decode(baseband(Transmission(S, snr_db, 1510), seed=seed).conj(), rate=375) == []
+            wspr.decode(
+                baseband(Transmission(S, snr_db, 1510), seed=seed).conj(), rate=375, mirror=False
+            )
+            == []
         )
 
 

@@ -96,9 +96,11 @@ def test_the_audio_range_can_be_widened():
     samples = simulate_audio(
         [Transmission(S, audio_hz=1630), Transmission(OTHER, audio_hz=1680)], seed=1
     )
-    narrow = wspr.decode(samples, rate=12000)
+    narrow = wspr.decode(samples, rate=12000, audio_range_hz=(1390, 1610))
     assert narrow == []
     assert "--audio-range" in narrow.notes[0]
+    unasked = wspr.decode(samples, rate=12000)
+    assert (messages(unasked), "widened" in unasked.notes[0]) == ([S, OTHER], True)
     assert messages(wspr.decode(samples, rate=12000, audio_range_hz=(1315, 1685))) == [S, OTHER]
 
 
@@ -161,7 +163,7 @@ def test_balloon_telemetry_is_decoded():
 
 def test_a_budget_cuts_the_work_short_and_says_so(monkeypatch):
     ticks = iter(range(10**6))
-    for module in ("pipeline", "receiver"):
+    for module in ("pipeline", "guesses"):
         monkeypatch.setattr(f"wspr.decoder.{module}.monotonic", lambda: next(ticks))
     spots = hear(budget_s=2.5)
     assert (messages(spots), spots.cut_short) == ([S], True)

@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 import numpy as np
 import pytest
 import soxr
-from helpers import MESSAGES, S, audio, baseband, messages, noise, pcm, write_wav
+from helpers import MESSAGES, S, audio, baseband, iq, messages, noise, pcm, write_wav
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -19,14 +19,6 @@ from wspr.simulate import Transmission
 
 def heard(source, **options):
     return messages(wspr.decode(source, **options))
-
-
-def iq(rate, offset_hz=0):
-    pairs = soxr.resample(baseband().view(np.float32).reshape(-1, 2) / 20, 375, rate)
-    samples = pairs.view(np.complex64)[:, 0] * np.exp(
-        2j * np.pi * offset_hz / rate * np.arange(len(pairs))
-    )
-    return samples.view(float).reshape(-1, 2)
 
 
 def seconds(count):
@@ -120,17 +112,6 @@ def test_c2_and_iq_files(tmp_path):
     assert (messages(spots), spots.time) == (MESSAGES, datetime(2026, 1, 1, 12, tzinfo=UTC))
 
 
-@pytest.mark.parametrize("rate", [375, 8000])
-def test_iq_in_a_wav_needs_its_option_and_hints_at_it(tmp_path, rate):
-    path = write_wav(tmp_path / "a.wav", iq(rate) + noise((120 * rate, 2)).real / 500, rate)
-    assert heard(path, iq=True) == MESSAGES
-    try:
-        hint = wspr.decode(path).notes[0]
-    except wspr.RecordingError as error:
-        hint = str(error)
-    assert "--iq" in hint
-
-
 @pytest.mark.parametrize(
     ("suffix", "dtype", "scale", "zero"),
     [("cu8", "u1", 127, 127.5), ("cs16", "<i2", 32767, 0), ("cf32", "<f4", 1, 0)],
@@ -144,27 +125,9 @@ def test_raw_iq_off_centre(tmp_path, suffix, dtype, scale, zero):
         wspr.decode(path, rate=24000, centre_hz=14_200_000)
 
 
-def test_a_mirrored_spectrum_needs_its_option_and_hints_at_it():
-    lower_sideband = audio() * np.cos(np.pi / 2 * np.arange(len(audio())))
-    for samples, rate in ((baseband().conj(), 375), (lower_sideband, 12000)):
-        assert "--mirror" in wspr.decode(samples, rate=rate).notes[0]
-        assert heard(samples, rate=rate, mirror=True) == MESSAGES
-
-
 def test_a_stated_rate_overrides_the_header(tmp_path):
     path = write_wav(tmp_path / "a.wav", soxr.resample(audio(), 1.023, 1))
     assert heard(path, rate=12000 / 1.023) == MESSAGES
-
-
-@pytest.mark.parametrize("late_s", [9, -7, 30])
-def test_a_clock_far_off_is_hinted_at_and_found_by_a_wide_search(late_s):
-    samples = np.concatenate([seconds(60), audio(), seconds(60)])[(60 - late_s) * 12000 :][
-        :1_440_000
-    ]
-    assert "clock is off" in wspr.decode(samples, rate=12000).notes[0]
-    spots = wspr.decode(samples, rate=12000, dt_range_s=(-60, 60))
-    assert (messages(spots), round(spots.median_dt_s)) == (MESSAGES, late_s)
-    assert "clock is off" in spots.notes[0]
 
 
 @pytest.mark.parametrize("lead_s", [0, 60, 114.8, 175])

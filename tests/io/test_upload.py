@@ -27,7 +27,13 @@ def test_the_bulk_line(spots):
         bulk_line(spot, 2)
         == "260101 1200  0.68  -9  1.13   14.0970463 K1ABC          FN42   33  2    2"
     )
-    for unfit in ({"method": "recall"}, {"call": None}, {"rf_hz": None}, {"time": None}):
+    for unfit in (
+        {"method": "recall"},
+        {"call": None},
+        {"rf_hz": None},
+        {"time": None},
+        {"guessed": True},
+    ):
         assert bulk_line(replace(spot, **unfit), 2) is None
 
 
@@ -69,6 +75,26 @@ def test_a_refusal_is_reported_and_not_repeated(tmp_path, spots):
         sender.close(60)
     assert "limit" in warnings[0]
     assert (server.forms, Spool(str(tmp_path)).oldest(9)) == ([], None)
+
+
+@pytest.mark.parametrize("reply", ["1 spot(s) added", "<p>Log: 3 spot(s) added</p>"])
+def test_a_short_acknowledgement_is_one(tmp_path, spots, reply):
+    warnings = []
+    with MockWsprnet(reply) as server:
+        sender = uploader(server, tmp_path, warnings.append)
+        sender.add(spots)
+        sender.close(60)
+    assert (warnings, server.forms, Spool(str(tmp_path)).oldest(9)) == ([], [], None)
+
+
+def test_lines_go_by_time_and_then_by_frequency(tmp_path, spots):
+    earlier = replace(spots[0], time=spots[0].time.replace(hour=11), rf_hz=28e6)
+    low = replace(spots[1], rf_hz=7e6, sync=0.99)
+    with MockWsprnet() as server:
+        sender = uploader(server, tmp_path, print)
+        sender.add([*reversed(spots), earlier, low])
+        sender.close(60)
+    assert server.lines() == [bulk_line(spot, 2) for spot in (earlier, low, *spots)]
 
 
 def test_format_1_is_sent_and_damage_costs_only_its_own_lines(tmp_path):

@@ -1,11 +1,14 @@
 """The command line: it parses, calls the library, and prints. See docs/cli.md."""
 
 import argparse
+import os
+import re
+import sys
 from collections.abc import Sequence
 from importlib import import_module
 
 from wspr import __version__
-from wspr.cli.process import Parser, run_as_process, run_command
+from wspr.cli.process import Parser, run_as_process, run_command, suggestion
 
 _COMMANDS = {
     "decode": "decode recordings",
@@ -18,7 +21,7 @@ _COMMANDS = {
 
 def main(argv: Sequence[str] | None = None) -> int:
     """The `wspr` command. Returns its exit status."""
-    return run_command(lambda: _dispatch(argv))
+    return run_command(lambda: _dispatch(list(sys.argv[1:] if argv is None else argv)))
 
 
 def script() -> None:
@@ -26,7 +29,10 @@ def script() -> None:
     run_as_process(main)
 
 
-def _dispatch(argv: Sequence[str] | None) -> int:
+def _dispatch(argv: list[str]) -> int:
+    argv = [re.sub("^--center(?==|$)", "--centre", word) for word in argv]
+    if argv and not _COMMANDS.keys() & argv and _starts_with_input(argv):
+        argv.insert(0, "decode")
     parser = Parser(
         prog="wspr",
         usage="wspr [-h] [--version] COMMAND ...",
@@ -36,9 +42,19 @@ def _dispatch(argv: Sequence[str] | None) -> int:
     parser.add_argument("--version", action="version", version=f"wspr {__version__}")
     parser.add_argument("command", choices=_COMMANDS, metavar="COMMAND", help=argparse.SUPPRESS)
     parser.add_argument("rest", nargs=argparse.REMAINDER, help=argparse.SUPPRESS).required = False
+    if argv and argv[0] not in _COMMANDS and not argv[0].startswith("-"):
+        hint = suggestion(argv[0], _COMMANDS) or f"; the commands are {', '.join(_COMMANDS)}"
+        parser.error(f"invalid choice of command: {argv[0]!r}{hint}")
     args = parser.parse_args(argv)
     # Only the chosen command is imported: callers start a process for every slot.
     command = import_module(f"wspr.cli.{args.command}")
     parser = Parser(prog=f"wspr {args.command}", description=command.__doc__)
     command.add_arguments(parser)
     return int(command.run(parser.parse_in_any_order(args.rest)))
+
+
+def _starts_with_input(argv: list[str]) -> bool:
+    """Whether this is what follows `wspr decode`, and no mistyped command."""
+    if argv[0].startswith("--"):
+        return len(argv) > 1 and not {"--help", "--version"} & set(argv)
+    return argv[0] == "-" or "." in argv[0] or os.path.lexists(argv[0])

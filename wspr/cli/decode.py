@@ -5,6 +5,7 @@ import os
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack
+from typing import Any
 
 from wspr.cli.options import (
     add_decoder_arguments,
@@ -13,9 +14,12 @@ from wspr.cli.options import (
     input_options,
     make_decoder,
 )
-from wspr.cli.process import describe, warn
+from wspr.cli.process import UsageError, describe, warn
+from wspr.decoder.decoder import Decoder
+from wspr.io.folders import Unlisted, expand, without_doubles
 from wspr.io.formats import SpotWriter
-from wspr.io.source import SUFFIXES
+from wspr.io.joins import ALONE, with_joints
+from wspr.io.recording import Input
 from wspr.spot import Spots
 
 _Event = tuple[str, Spots | Exception | None]  # a file's spots, its error, or None at its end
@@ -34,28 +38,32 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     if args.jobs is not None and args.jobs < 1:
-        raise ValueError(f"--jobs must be at least 1, got {args.jobs}")
-    problems: list[str] = []
-    files = [file for given in args.files for file in _expand(given, problems)]
+        raise UsageError(f"--jobs must be at least 1, got {args.jobs}")
+    decoder, options = make_decoder(args), input_options(args)
+    listed = without_doubles(list(expand(args.files)))
+    problems = [path.error for path in listed if isinstance(path, Unlisted)]
+    files = [os.fspath(path) for path in listed if not isinstance(path, Unlisted)]
     for problem in problems:
-        warn(problem)
+        warn(describe(problem))
     writer = SpotWriter(sys.stdout, args.format, with_file=args.format != "table" or len(files) > 1)
     has_bar = len(files) > 1 and sys.stderr.isatty()
-    n_done, failed = 0, set()
+    n_done, failed, noted = 0, set(), list[str]()
     with ExitStack() as cleanup:
-        for file, event in _events(files, args, cleanup):
+        for file, event in _events(files, decoder, options, args, cleanup):
             if has_bar:
                 sys.stderr.write("\r\x1b[K")
                 sys.stderr.flush()
             if isinstance(event, Spots):
                 writer.write(event, file)
                 for note in event.notes:
-                    warn(f"{file}: {note}")
+                    if note not in noted:
+                        warn(f"{file}: {note}")
+                noted = event.notes or noted  # what holds for slot after slot is said once
             elif event:
                 warn(describe(event, file))
                 failed.add(file)
             else:
-                n_done += 1
+                n_done, noted = n_done + 1, []
                 if file not in failed:
                     writer.end()
             if has_bar and n_done < len(files):
@@ -65,25 +73,13 @@ def run(args: argparse.Namespace) -> int:
     return 1 if failed or problems else 0
 
 
-def _expand(path: str, problems: list[str]) -> list[str]:
-    """The path itself, or the recordings at any depth of a folder, in the order of their names."""
-    if not os.path.isdir(path):
-        return [path]
-    found = sorted(
-        os.path.join(folder, name)
-        for folder, _, names in os.walk(
-            path, onerror=lambda error: problems.append(describe(error))
-        )
-        for name in names
-        if os.path.splitext(name)[1].lower() in SUFFIXES and not name.startswith(".")
-    )
-    if not found:
-        problems.append(f"{path}: it holds no recordings")
-    return found
-
-
-def _events(files: list[str], args: argparse.Namespace, cleanup: ExitStack) -> Iterator[_Event]:
-    decoder, options = make_decoder(args), input_options(args)
+def _events(
+    files: list[str],
+    decoder: Decoder,
+    options: dict[str, Any],
+    args: argparse.Namespace,
+    cleanup: ExitStack,
+) -> Iterator[_Event]:
     is_serial = args.recall or "-" in files
     if is_serial and (args.scheduler or (args.jobs or 1) > 1):
         warn("with --recall or standard input, files are decoded here and one at a time")
@@ -101,9 +97,13 @@ def _events(files: list[str], args: argparse.Namespace, cleanup: ExitStack) -> I
                 yield file, result.error
             yield file, None
         return
-    for file in files:
+    described = Input(**options)
+    for file, joint in (
+        with_joints(files, described) if files[1:] else zip(files, [ALONE], strict=False)
+    ):
         try:
-            for spots in decoder.decode_slots(sys.stdin.buffer if file == "-" else file, **options):
+            source = sys.stdin.buffer if file == "-" else file
+            for spots in decoder._named_slots(source, described, joint):
                 yield file, spots
         except (OSError, ValueError) as error:
             yield file, error

@@ -3,9 +3,13 @@
 import argparse
 import os
 import sys
+from math import isfinite
 
+from wspr.cli.keeping import keep_recording
 from wspr.cli.options import add_decoder_arguments, add_input_arguments, input_options, make_decoder
+from wspr.cli.process import UsageError
 from wspr.explain import as_html, as_text, explain, sequential_comparison, viterbi_example
+from wspr.io.source import SUFFIXES
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -21,14 +25,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     if not (args.file or args.viterbi or args.sequential):
-        raise ValueError("explain needs a FILE, --viterbi or --sequential")
+        raise UsageError("explain needs a FILE, --viterbi or --sequential")
     if (
         args.out
         and args.file
         and os.path.exists(args.out)
         and os.path.samefile(args.out, args.file)
     ):
-        raise ValueError(f"{args.out}: the page would overwrite the recording")
+        raise UsageError(f"{args.out}: the page would overwrite the recording")
+    if args.freq is not None and not isfinite(args.freq):
+        raise UsageError(f"--freq must be a number of Hz, got {args.freq}")
     sections = []
     if args.file:
         source = sys.stdin.buffer if args.file == "-" else args.file
@@ -43,6 +49,8 @@ def run(args: argparse.Namespace) -> int:
         page = as_html(
             sections, os.path.basename(args.file) if args.file else "Decoding convolutional codes"
         )
+        if args.out.lower().endswith(SUFFIXES):
+            keep_recording(args.out)
         with open(args.out, "w", encoding="utf-8") as file:
             file.write(page)
     else:

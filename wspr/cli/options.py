@@ -5,11 +5,12 @@ from collections.abc import Callable
 from dataclasses import fields
 from typing import Any, TypeVar
 
+from wspr.cli.process import checking_usage
 from wspr.decoder.decoder import Decoder
 from wspr.decoder.settings import AUDIO_RANGE_HZ, CLASSIC_DECODERS, DEPTHS, DT_RANGE_S
 from wspr.io.dial import band_dial_hz, parse_frequency_hz
 from wspr.io.formats import FORMATS
-from wspr.io.recording import SAMPLE_FORMATS, Input
+from wspr.io.recording import Input
 
 _T = TypeVar("_T")
 
@@ -27,7 +28,15 @@ def checked(parse: Callable[[str], _T]) -> Callable[[str], _T]:
 
 
 def add_format_argument(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--format", choices=FORMATS, default="table", help="default: table")
+    def known(name: str) -> str:
+        if name not in FORMATS:
+            hint = "for JSON, type --format jsonl" if "json" in name.lower() else ", ".join(FORMATS)
+            raise ValueError(f"{name!r} is no format: {hint}")
+        return name
+
+    parser.add_argument(
+        "--format", type=checked(known), choices=FORMATS, default="table", help="default: table"
+    )
 
 
 def add_decoder_arguments(parser: argparse.ArgumentParser) -> None:
@@ -40,7 +49,6 @@ def add_decoder_arguments(parser: argparse.ArgumentParser) -> None:
         "--dt-range",
         type=float,
         nargs=2,
-        default=DT_RANGE_S,
         metavar=("LOW", "HIGH"),
         help="start offsets to search, in seconds within ±115 (default: {:g} {:g})".format(
             *DT_RANGE_S
@@ -50,7 +58,6 @@ def add_decoder_arguments(parser: argparse.ArgumentParser) -> None:
         "--audio-range",
         type=float,
         nargs=2,
-        default=AUDIO_RANGE_HZ,
         metavar=("LOW", "HIGH"),
         help="frequencies to search, in Hz from 1315 to 1685 (default: {:g} {:g})".format(
             *AUDIO_RANGE_HZ
@@ -71,7 +78,8 @@ def add_input_arguments(parser: argparse.ArgumentParser, *, is_stream: bool = Fa
         "--band", dest="dial_hz", type=checked(band_dial_hz), metavar="BAND", help="or a band: 20m"
     )
     if not is_stream:
-        add("--time", help="of the first sample, as 2026-01-01T00:00:00Z (default: from the name)")
+        add("--time", help="of the first sample, as 2026-01-01T00:00:00Z (default: from the file)")
+        add("--zone", help="of a time that the file gives without one: UTC, local, +01:00...")
     add(
         "--rate",
         type=float,
@@ -81,11 +89,11 @@ def add_input_arguments(parser: argparse.ArgumentParser, *, is_stream: bool = Fa
     add(
         "--sample-format",
         metavar="FORMAT",
-        help=f"of headerless samples: {', '.join(SAMPLE_FORMATS)}; cu8 and the like for IQ",
+        help="of headerless samples: u8, s16, s16be, s24, f32...; cu8 and the like for IQ",
     )
     add("--channels", type=int, metavar="N", help="how many channels headerless samples have")
     add("--channel", type=int, metavar="N", help="decode this channel alone, counting from 1")
-    add("--iq", action="store_true", help="the two channels are I and Q")
+    add("--iq", action="store_true", default=None, help="the two channels are I and Q")
     add(
         "--centre",
         dest="centre_hz",
@@ -93,23 +101,26 @@ def add_input_arguments(parser: argparse.ArgumentParser, *, is_stream: bool = Fa
         metavar="MHZ",
         help="the radio frequency at 0 Hz of IQ (default: 1500 Hz above the dial)",
     )
-    add("--mirror", action="store_true", help="lower sideband, or I and Q swapped")
+    add("--mirror", action="store_true", default=None, help="lower sideband, or I and Q swapped")
     add("--minutes", type=int, choices=(2, 15), help="15 for WSPR-15")
+    add("--no-guess", dest="guess", action="store_false", help="take the input only as described")
 
 
+@checking_usage()
 def make_decoder(args: argparse.Namespace) -> Decoder:
     return Decoder(
         args.depth,
         state=args.state,
         recall=args.recall,
         classic=args.classic,
-        dt_range_s=tuple(args.dt_range),
-        audio_range_hz=tuple(args.audio_range),
+        dt_range_s=args.dt_range,
+        audio_range_hz=args.audio_range,
         max_drift_hz=args.max_drift,
         budget_s=args.budget,
     )
 
 
+@checking_usage()
 def input_options(args: argparse.Namespace) -> dict[str, Any]:
     """The keyword arguments that describe the input, checked once for all files."""
     options = {

@@ -4,14 +4,29 @@ import argparse
 import atexit
 import gc
 import os
+import re
 import sys
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any, NoReturn
 
 from wspr.errors import printable
 
 INTERRUPTED, PIPE_CLOSED = 130, 141  # as a shell reports those signals
+MISUSE = 2
+
+
+class UsageError(ValueError):
+    """A command line that makes no sense, whatever the files hold."""
+
+
+@contextmanager
+def checking_usage() -> Iterator[None]:
+    """In here, a value that the library refuses came from the command line."""
+    try:
+        yield
+    except ValueError as error:
+        raise UsageError(str(error)) from None
 
 
 class _Formatter(argparse.HelpFormatter):
@@ -36,10 +51,23 @@ class Parser(argparse.ArgumentParser):
     def parse_in_any_order(self, argv: list[str]) -> argparse.Namespace:
         """`parse_intermixed_args`, which is slow, only if options stand between the files."""
         args, left_over = self.parse_known_args(argv)
-        return self.parse_intermixed_args(argv) if left_over else args
+        if left_over:
+            args, left_over = self.parse_known_intermixed_args(argv)
+        if left_over:
+            known = re.findall(r"--[a-z][-a-z]*", self.format_usage())
+            hint = suggestion(left_over[0].partition("=")[0], known)
+            self.error(f"unrecognized arguments: {' '.join(left_over)}{hint}")
+        return args
 
     def error(self, message: str) -> NoReturn:
-        self.exit(2, f"{self.prog}: {printable(message)} (see {self.prog} --help)\n")
+        self.exit(MISUSE, f"{self.prog}: {printable(message)} (see {self.prog} --help)\n")
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """The end of a message about an unknown word: the nearest known one, if any is near."""
+    from difflib import get_close_matches
+
+    return "".join(f"; did you mean {near}?" for near in get_close_matches(word, list(known), 1))
 
 
 def warn(message: str) -> None:
@@ -56,6 +84,7 @@ def describe(error: BaseException, name: str = "") -> str:
         return f"{name}: {error.strerror}" if name else error.strerror
     text = str(error) or type(error).__name__
     cause = text.removeprefix(f"{os.path.abspath(name)}: ").removeprefix(f"{name}: ")
+    cause = cause.removeprefix("<stdin>: ") if name == "-" else cause
     return f"{name}: {cause}" if name else text
 
 
@@ -79,7 +108,7 @@ def run_command(command: Callable[[], int]) -> int:
             sys.stdout.flush()
         except OSError:
             _discard_output()
-        return 1
+        return MISUSE if isinstance(error, UsageError) else 1
     return status
 
 

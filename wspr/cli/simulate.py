@@ -7,7 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from wspr.cli.keeping import write_simulated
 from wspr.cli.options import checked
+from wspr.cli.process import checking_usage
 from wspr.io.dial import parse_frequency_hz
 from wspr.io.headerless import c2_bytes
 from wspr.protocol.constants import AUDIO_RATE_HZ, CENTRE_HZ
@@ -44,10 +46,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    with checking_usage():
+        rng = np.random.default_rng(max(args.seed, 0))
+        stations = _stations(args, rng)
+        contents = _contents(stations, args, rng)
+    write_simulated(args.out, contents)
+    print("   SNR     DT   Audio  Drift  Spread  Message")
+    for s in sorted(stations, key=lambda station: station.audio_hz):
+        print(
+            f"{s.snr_db:z6.1f} {s.dt_s:z6.2f} {s.audio_hz:7.1f} {s.drift_hz:z6.1f} "
+            f"{s.spread_hz:7.2f}  {s.message}"
+        )
+    return 0
+
+
+def _stations(args: argparse.Namespace, rng: np.random.Generator) -> list[Transmission]:
     n_random = args.random if args.random is not None else 0 if args.messages else 20
     if not 0 <= n_random <= _MAX_STATIONS or args.seed < 0:
         raise ValueError(f"--random must be from 0 to {_MAX_STATIONS}, and --seed at least 0")
-    rng = np.random.default_rng(args.seed)
     apart_hz = min(_STATED_APART_HZ, 200 / max(len(args.messages), 1))
     stations = [
         Transmission(message, audio_hz=CENTRE_HZ + apart_hz * (i - (len(args.messages) - 1) / 2))
@@ -59,16 +75,7 @@ def run(args: argparse.Namespace) -> int:
             raise ValueError(f"give --{option} once, or once for each of {len(stations)} stations")
         for i in range(len(stations) if values else 0):
             stations[i] = replace(stations[i], **{field: values[i % len(values)]})
-    contents = _contents(stations, args, rng)
-    with open(args.out, "wb") as file:
-        file.write(contents)
-    print("   SNR     DT   Audio  Drift  Spread  Message")
-    for s in sorted(stations, key=lambda station: station.audio_hz):
-        print(
-            f"{s.snr_db:6.1f} {s.dt_s:6.2f} {s.audio_hz:7.1f} {s.drift_hz + 0:6.1f} "
-            f"{s.spread_hz:7.2f}  {s.message}"
-        )
-    return 0
+    return stations
 
 
 def _contents(

@@ -3,6 +3,7 @@
 import os
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from math import isfinite
 
@@ -12,14 +13,16 @@ from wspr.cli.process import warn
 from wspr.decoder.decoder import Decoder, join_slots
 from wspr.decoder.receiver import Trace
 from wspr.decoder.settings import MAX_OFFSET_HZ
-from wspr.io.dial import parse_frequency_hz
+from wspr.errors import RecordingError
+from wspr.io.dial import parse_mhz
 from wspr.io.files import append_lines, locked, replace_file
 from wspr.io.formats import WSPRD_END, wsprd_line
 from wspr.io.headerless import c2_bytes
+from wspr.io.label import radio_hz
 from wspr.io.recording import Input
-from wspr.io.wsprd_files import all_wspr_line, wspr_spots_line
+from wspr.io.wsprd_files import all_wspr_line, read_as_wsprd, wspr_spots_line
 from wspr.protocol.constants import BASEBAND_RATE_HZ, CENTRE_HZ
-from wspr.spot import Spot
+from wspr.spot import Spot, Spots
 
 C2_NAME = "000000_0001.c2"
 # wsprdaemon's calibrated noise level depends on both of these: a tone of A counts has magnitude
@@ -30,22 +33,19 @@ _BUDGET_S = 90.0  # wsprdaemon kills a decoder after 110 s
 
 
 def run(path: str, flags: dict[str, str]) -> int:
-    """Decode a file as these flags ask, and return the exit status."""
-    error_hz = _number("e", flags)
-    is_c2 = path.lower().endswith(".c2")
-    has_dial = flags.get("f", "0").strip("0. ") and not is_c2
-    options = Input(
-        dial_hz=parse_frequency_hz(flags["f"]) if has_dial else None,
-        minutes=15 if "m" in flags else None,
-    )
+    """Decode a file as these flags ask, and return the exit status.
+
+    Callers stop on any status but 0, so where wsprd would go on, trouble is only a warning.
+    """
+    error_hz = _flag_value("e", flags, _finite)
+    dial_hz = 0.0 if path.lower().endswith(".c2") else _flag_value("f", flags, parse_mhz)
+    options = Input(dial_hz=radio_hz(dial_hz), minutes=15 if "m" in flags else None, guess=False)
     try:
-        traces = _decoder(flags, error_hz)._traces(path, options)
-        first = next(traces)
-        found = join_slots([first.spots, *(trace.spots for trace in traces)])
+        first, found = _decode(_decoder(flags, error_hz), path, options)
     except OSError as error:
         print(f"Cannot open data file {path!r}: {error.strerror}", file=sys.stderr)
         return 1
-    spots = [_corrected(spot, error_hz) for spot in found]
+    spots = [_corrected(spot, dial_hz, error_hz) for spot in found]
     # A late clock shows in the DT column; wsprd's callers take other text for trouble.
     for note in found.notes:
         if not note.startswith("signals start"):
@@ -63,13 +63,37 @@ def run(path: str, flags: dict[str, str]) -> int:
     return 0
 
 
-def _number(flag: str, flags: dict[str, str]) -> float:
+def _flag_value(flag: str, flags: dict[str, str], parse: Callable[[str], float]) -> float:
     try:
-        if isfinite(value := float(flags.get(flag, 0))):
+        return parse(flags.get(flag) or "0")
+    except ValueError as error:
+        warn(f"-{flag} is ignored: {error}")
+        return 0.0
+
+
+def _finite(text: str) -> float:
+    with suppress(ValueError):
+        if isfinite(value := float(text)):
             return value
-    except ValueError:
-        pass
-    raise ValueError(f"-{flag} needs a number, got {flags[flag]!r}")
+    raise ValueError(f"{text!r} is not a number")
+
+
+def _decode(decoder: Decoder, path: str, options: Input) -> tuple[Trace, Spots]:
+    """The first slot's trace, and every spot."""
+    first, slots = None, []
+    try:
+        for trace in decoder._traces(path, options):
+            first = first or trace
+            slots.append(trace.spots)
+    except RecordingError as error:
+        if not first and not (blind := read_as_wsprd(path, options)):
+            raise
+        warn(f"{error}{'' if first else '; it is taken as wsprd would take it'}")
+        if not first and blind:
+            first = next(decoder._traces(*blind))
+            slots.append(Spots(first.spots))
+    assert first
+    return first, join_slots(slots)
 
 
 def _decoder(flags: dict[str, str], error_hz: float) -> Decoder:
@@ -88,10 +112,10 @@ def _decoder(flags: dict[str, str], error_hz: float) -> Decoder:
     )
 
 
-def _corrected(spot: Spot, error_hz: float) -> Spot:
-    return replace(
-        spot, audio_hz=spot.audio_hz - error_hz, rf_hz=spot.rf_hz and spot.rf_hz - error_hz
-    )
+def _corrected(spot: Spot, dial_hz: float, error_hz: float) -> Spot:
+    audio_hz = spot.audio_hz - error_hz
+    rf_hz = dial_hz + audio_hz if dial_hz else spot.rf_hz and spot.rf_hz - error_hz
+    return replace(spot, audio_hz=audio_hz, rf_hz=rf_hz)
 
 
 def _c2(trace: Trace, whole: bool, error_hz: float) -> bytes:

@@ -6,15 +6,16 @@ from collections.abc import Iterable, Iterator
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
-from wspr.decoder.decoder import Decoder, join_slots
+from wspr.decoder.decoder import Decoder, input_options, join_slots
 from wspr.decoder.settings import Settings
+from wspr.io.folders import Path, Unlisted, expand
+from wspr.io.joins import Joint, with_joints
 from wspr.io.recording import Input
 from wspr.spot import Spots
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor, Future
 
-Path = str | os.PathLike[str]
 _Outcome = tuple[list[Spots], OSError | ValueError | None]
 
 
@@ -28,7 +29,7 @@ class Result:
 
 
 def decode_many(
-    paths: Iterable[Path],
+    paths: Path | Iterable[Path],
     *,
     executor: "Executor | None" = None,
     decoder: Decoder | None = None,
@@ -37,6 +38,9 @@ def decode_many(
 ) -> Iterator[Result]:
     """Yield each file's result, in the order given. A file that cannot be read stops no other.
 
+    A folder stands for the recordings in it. Files that follow each other without a gap are joined,
+    and a slot's spots go to the file in which it starts.
+
     executor: any `concurrent.futures` executor; without one, files are decoded here.
     decoder: gives the settings, and names hashed calls in the order of `paths`, so the results do
         not depend on the executor. Recall needs each slot before the next, so a decoder with
@@ -44,16 +48,26 @@ def decode_many(
     ahead: how many files are handed out before their results are asked for.
     options: those of `Decoder.decode`.
     """
-    decoder, described = decoder or Decoder(), Input(**options)
+    decoder, described = decoder or Decoder(), input_options(options)
     if ahead is not None and ahead < 1:
         raise ValueError(f"ahead must be at least 1, got {ahead}")
+    files = with_joints(
+        expand([paths] if isinstance(paths, str | os.PathLike) else paths), described
+    )
     if executor is None or decoder._settings.recall:
-        return (_result(decoder, path, _decode_with(decoder, path, described)) for path in paths)
-    return _spread(paths, executor, decoder, described, ahead or 4 * (os.cpu_count() or 1))
+        return (
+            _result(decoder, path, _decode_with(decoder, path, joint, described))
+            for path, joint in files
+        )
+    return _spread(files, executor, decoder, described, ahead or 4 * (os.cpu_count() or 1))
 
 
 def _spread(
-    paths: Iterable[Path], executor: "Executor", decoder: Decoder, options: Input, ahead: int
+    files: Iterable[tuple[Path, Joint]],
+    executor: "Executor",
+    decoder: Decoder,
+    options: Input,
+    ahead: int,
 ) -> Iterator[Result]:
     waiting: deque[tuple[Path, Future[_Outcome]]] = deque()
 
@@ -65,8 +79,9 @@ def _spread(
             return Result(path, Spots(), error)
 
     try:
-        for path in paths:
-            task = executor.submit(_decode_alone, os.path.abspath(path), decoder._settings, options)
+        for path, joint in files:
+            whole = path if isinstance(path, Unlisted) else os.path.abspath(path)
+            task = executor.submit(_decode_alone, whole, joint, decoder._settings, options)
             waiting.append((path, task))
             if len(waiting) >= ahead:
                 yield collect()
@@ -77,15 +92,17 @@ def _spread(
             future.cancel()
 
 
-def _decode_alone(path: Path, settings: Settings, options: Input) -> _Outcome:
-    return _decode_with(Decoder(**asdict(settings)), path, options)
+def _decode_alone(path: Path, joint: Joint, settings: Settings, options: Input) -> _Outcome:
+    return _decode_with(Decoder(**asdict(settings)), path, joint, options)
 
 
-def _decode_with(decoder: Decoder, path: Path, options: Input) -> _Outcome:
+def _decode_with(decoder: Decoder, path: Path, joint: Joint, options: Input) -> _Outcome:
+    if isinstance(path, Unlisted):
+        return [], path.error
     slots: list[Spots] = []
     try:
-        for trace in decoder._unnamed(path, options):
-            slots.append(trace.spots)
+        for spots in decoder._slots(path, options, joint):
+            slots.append(spots)
     except (OSError, ValueError) as error:
         return slots, error
     return slots, None
@@ -95,4 +112,5 @@ def _result(decoder: Decoder, path: Path, outcome: _Outcome) -> Result:
     slots, error = outcome
     for spots in slots:
         decoder._calls.name_calls(spots)
+    path = path.path if isinstance(path, Unlisted) else path
     return Result(path, join_slots(slots) if slots else Spots(), error)

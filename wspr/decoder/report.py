@@ -44,7 +44,7 @@ def _to_spot(signal: Signal, snr_db: float, slot: Slot) -> Spot:
     audio_hz = round(tuning.audio_hz(fit.freq_hz), 3)
     return Spot(
         time=slot.time,
-        snr_db=round(min(max(snr_db, _SNR_RANGE_DB[0]), _SNR_RANGE_DB[1]), 1),
+        snr_db=round(min(max(snr_db, _SNR_RANGE_DB[0]), _SNR_RANGE_DB[1]), 1) + 0.0,
         dt_s=round(slot.dt_s(fit.start_samples), 2) + 0.0,
         audio_hz=audio_hz,
         rf_hz=round(tuning.dial_hz + audio_hz, 3) if tuning.dial_hz else None,
@@ -59,6 +59,7 @@ def _to_spot(signal: Signal, snr_db: float, slot: Slot) -> Spot:
         sync=round(max(0.0, attempt.sync), 2),
         call_hash=message.call_hash,
         offset_s=round(slot.offset_s, 2) + 0.0,
+        guessed=slot.is_guessed,
     )
 
 

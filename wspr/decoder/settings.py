@@ -69,6 +69,7 @@ _FAINT = Round(
 _STEADY = Round(4.0, 3.2, 43, 50_000, max_drift_hz=0.0, polish_from_bits=3.0)
 _FAINT_STEADY = _FAINT._replace(min_search_score=3.0, max_drift_hz=0.0, reach_s=3.0, n_jitters=0)
 _STEPPING = _WEAK._replace(min_search_score=5.5, n_models=1, seeks_detours=True)
+SOUNDING = Round(4.8, 3.5, 48, 20_000, retime_from_score=9.0)  # only to learn where signals are
 DEPTHS = {
     "fast": Effort((_QUICK,), 3, USUAL_DRIFT_HZ, refit=False, care=0.3),
     "normal": Effort((_STRONG, _WEAK, _curved(_WEAK, 4.9, 4.0), _STEADY), 25, 20.0, refit=True),
@@ -86,8 +87,8 @@ class Settings:
     depth: str = "normal"
     classic: str | None = None
     recall: bool = False
-    dt_range_s: tuple[float, float] = DT_RANGE_S
-    audio_range_hz: tuple[float, float] = AUDIO_RANGE_HZ
+    dt_range_s: tuple[float, float] | None = None
+    audio_range_hz: tuple[float, float] | None = None
     max_drift_hz: float | None = None
     budget_s: float | None = None
 
@@ -96,8 +97,10 @@ class Settings:
             raise ValueError(f"depth must be one of {', '.join(DEPTHS)}, got {self.depth!r}")
         if self.classic not in (None, *CLASSIC_DECODERS):
             raise ValueError(f"classic must be 'fano', 'jelinek' or None, got {self.classic!r}")
-        _check_range("the range of start times", self.dt_range_s, 0, MAX_DT_S, "s")
-        _check_range("the audio range", self.audio_range_hz, CENTRE_HZ, MAX_OFFSET_HZ, "Hz")
+        if self.dt_range_s is not None:
+            _check_range("the range of start times", self.dt_range_s, 0, MAX_DT_S, "s")
+        if self.audio_range_hz is not None:
+            _check_range("the audio range", self.audio_range_hz, CENTRE_HZ, MAX_OFFSET_HZ, "Hz")
         if self.max_drift_hz is not None and not 0 <= self.max_drift_hz <= MAX_DRIFT_HZ:
             raise ValueError(
                 f"the largest drift must be from 0 to {MAX_DRIFT_HZ:g} Hz, got {self.max_drift_hz}"
@@ -108,7 +111,13 @@ class Settings:
     @property
     def range_hz(self) -> tuple[float, float]:
         """The audio range, from the middle of the band."""
-        return self.audio_range_hz[0] - CENTRE_HZ, self.audio_range_hz[1] - CENTRE_HZ
+        low_hz, high_hz = self.audio_range_hz or AUDIO_RANGE_HZ
+        return low_hz - CENTRE_HZ, high_hz - CENTRE_HZ
+
+    @property
+    def starts_s(self) -> tuple[float, float]:
+        """The range of start offsets."""
+        return self.dt_range_s or DT_RANGE_S
 
     @property
     def effort(self) -> Effort:

@@ -10,15 +10,17 @@ from typing import Any, Self
 
 from numpy.typing import ArrayLike
 
-from wspr.decoder.decoder import Decoder
+from wspr.decoder.decoder import Decoder, input_options
+from wspr.decoder.guesses import Guesser
 from wspr.errors import RecordingError
 from wspr.io.baseband import Tuner
-from wspr.io.headerless import Unpacker, read_array
-from wspr.io.names import Named, as_utc
-from wspr.io.recording import Block, Input
-from wspr.io.slots import Slot
-from wspr.io.source import describe_raw
+from wspr.io.headerless import Unpacker, describe_raw, read_array
+from wspr.io.label import Label
+from wspr.io.recording import Block
+from wspr.io.slots import Slot, Span
 from wspr.io.timeline import Timeline
+from wspr.io.times import as_utc
+from wspr.io.tuning import make_plan
 from wspr.spot import Spots
 
 LIVE_BUDGET_S = 1.8  # so that spots are out within two seconds, unless the decoder has its own
@@ -44,15 +46,18 @@ class Stream:
         clock: Callable[[], float] = time.time,
         **options: Any,
     ) -> None:
-        described = Input(rate=rate, time=None, **options)
+        described = input_options(dict(rate=rate, time=None, **options))
         sample_format = described.sample_format or "s16"
-        recording = describe_raw(sample_format, described)
+        recording = describe_raw(sample_format, described, Label())
         self._on_slot, self._clock, self._decoder = on_slot, clock, decoder or Decoder()
         self._start_s = None if start is None else as_utc(start).timestamp()
         self._rate, self._channels = rate, recording.channels
         self._unpack = Unpacker(sample_format, recording.channels)
-        self._tuner = Tuner(recording, described, Named())
-        self._timeline = Timeline(self._tuner.tuning, self._decoder._settings.dt_range_s)
+        plan, settings = make_plan(recording, described), self._decoder._settings
+        self._tuner = Tuner(plan, recording.channels, described.channel)
+        self._is_iq, self._notes = plan.route.tuning.is_iq, plan.notes
+        self._timeline = Timeline(plan.route.tuning, settings.starts_s)
+        self._guesser = Guesser(settings, described, self._decoder._work)
         self._waiting: deque[Slot] = deque()
         self._changed = threading.Condition()
         self._n_dropped, self._closed = 0, False
@@ -73,7 +78,7 @@ class Stream:
             blocks = [self._unpack(bytes(samples))]
         else:
             recording = read_array(samples, self._rate)
-            if recording.channels != self._channels or recording.is_iq > self._tuner.tuning.is_iq:
+            if recording.channels != self._channels or recording.is_iq > self._is_iq:
                 raise RecordingError("these samples need the stream's `iq` or `channels` to match")
             blocks = list(recording.blocks)
         end_s = self._tuner.elapsed_s + sum(map(len, blocks)) / self._rate
@@ -135,8 +140,16 @@ class Stream:
         budget_s = None
         if self._start_s is None:
             budget_s = (self._decoder._settings.budget_s or LIVE_BUDGET_S) / 2**n_behind
-        spots = self._decoder._receive(slot, budget_s).spots
+
+        def cut(dt_range_s: Span, shift_s: float) -> Slot:
+            moved_s = dt_range_s[0] + shift_s, dt_range_s[1] + shift_s
+            return self._tuner.sorted_out(slot._replace(dt_range_s=moved_s))
+
+        spots = self._decoder._receive(self._guesser, cut, budget_s).spots
         self._decoder._calls.name_calls(spots)
+        spots.notes, self._notes = self._notes + spots.notes, []
+        if not spots and (n_heard := int(slot.samples.any(axis=0).sum())):
+            spots.notes += slot.tuning.too_short(n_heard / slot.tuning.rate_hz)
         if budget_s and n_behind:
             spots.notes.append(f"decoding is behind, so its budget was shortened to {budget_s:g} s")
         if n_dropped:

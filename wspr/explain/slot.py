@@ -6,14 +6,13 @@ from typing import Any
 import numpy as np
 
 from wspr.decoder.attempt import MIN_EVIDENCE_BITS, Attempt
-from wspr.decoder.decoder import Decoder
+from wspr.decoder.decoder import Decoder, input_options
 from wspr.decoder.receiver import Trace
 from wspr.explain import pictures
 from wspr.explain.lessons import metric_section
 from wspr.explain.page import Section
 from wspr.explain.signal import signal_sections
 from wspr.explain.units import FIT_HEADINGS, audio_hz, fit_cells
-from wspr.io.recording import Input
 from wspr.io.source import Source
 from wspr.stages.band import SIGNAL_WIDTH_HZ, Complex, Floats, make_band
 from wspr.stages.candidates import average_spectrum, spectrogram
@@ -33,7 +32,7 @@ def explain(
     if freq_hz is not None and not isfinite(freq_hz):
         raise ValueError(f"the frequency must be a number of Hz, got {freq_hz}")
     decoder = decoder or Decoder()
-    trace = next(decoder._traces(source, Input(**options), keep_attempts=True))
+    trace = next(decoder._traces(source, input_options(options), keep_attempts=True))
     sections = [_spots(trace)]
     if trace.spots.noise_dbfs is not None:
         sections += [*_band(trace, decoder._settings.range_hz), _candidates(trace)]
@@ -77,12 +76,12 @@ def _spots(trace: Trace) -> Section:
         [
             f"{s.audio_hz:6.1f}",
             s.message,
-            f"{s.snr_db:5.1f}",
-            f"{s.dt_s:5.2f}",
-            f"{s.drift_hz:5.1f}",
+            f"{s.snr_db:z5.1f}",
+            f"{s.dt_s:z5.2f}",
+            f"{s.drift_hz:z5.1f}",
             f"{s.spread_hz:.2f}",
             s.method,
-            f"{s.evidence_bits:5.1f}",
+            f"{s.evidence_bits:z5.1f}",
         ]
         for s in spots
     ]
@@ -169,7 +168,7 @@ def _candidates(trace: Trace) -> Section:
     rows = []
     for attempt in trace.attempts:
         hz, *rest = fit_cells(trace, attempt.fit)
-        evidence = f"{attempt.verdict.evidence_bits:5.1f}" if attempt.verdict else ""
+        evidence = f"{attempt.verdict.evidence_bits:z5.1f}" if attempt.verdict else ""
         rows.append(
             [
                 hz,

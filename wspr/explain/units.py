@@ -17,8 +17,8 @@ def fit_cells(trace: Trace, fit: Candidate) -> list[str]:
     dt_s = trace.slot.dt_s(fit.start_samples)
     return [
         f"{audio_hz(trace, fit.freq_hz):7.2f}",
-        f"{dt_s:6.3f}",
-        f"{fit.drift_hz / tuning.slowness:5.2f}",
-        f"{fit.bend_hz / tuning.slowness:5.2f}",
+        f"{dt_s:z6.3f}",
+        f"{fit.drift_hz / tuning.slowness:z5.2f}",
+        f"{fit.bend_hz / tuning.slowness:z5.2f}",
         f"{fit.score:5.2f}",
     ]

@@ -1,4 +1,4 @@
-"""Audio files, through soundfile."""
+"""Audio that is not plain samples, through soundfile."""
 
 from collections.abc import Iterator
 from contextlib import ExitStack
@@ -7,18 +7,9 @@ from typing import IO
 import soundfile
 
 from wspr.errors import RecordingError
-from wspr.io.headerless import raw_blocks
 from wspr.io.recording import BLOCK_VALUES, Block, Recording
-from wspr.io.wav import WavHeader
 
-_PLAIN_SUBTYPES = {
-    "PCM_U8": "u8",
-    "PCM_16": "s16",
-    "PCM_24": "s24",
-    "PCM_32": "s32",
-    "FLOAT": "f32",
-    "DOUBLE": "f64",
-}
+_UNKNOWN_FRAMES = 1 << 60  # libsndfile reports at least this many where a header gives no length
 
 
 class _ForwardOnly(soundfile.SoundFile):  # type: ignore[misc]
@@ -32,12 +23,19 @@ class _Nameless:
     """A file without its name, from which soundfile would guess the format."""
 
     def __init__(self, file: IO[bytes]) -> None:
-        self.read, self.seek, self.tell = file.read, file.seek, file.tell
+        self._file, self.read, self.tell = file, file.read, file.tell
         if hasattr(file, "readinto"):
             self.readinto = file.readinto
 
+    def seek(self, offset: int, whence: int = 0) -> None:
+        """A damaged header may point anywhere, and an error in here could only be printed."""
+        try:
+            self._file.seek(offset, whence)
+        except (OSError, OverflowError, ValueError):
+            self._file.seek(0, 2)
 
-def read_audio(file: IO[bytes], wav: WavHeader | None, cleanup: ExitStack) -> Recording:
+
+def read_audio(file: IO[bytes], cleanup: ExitStack) -> Recording:
     """Open a seekable file of any format that libsndfile knows."""
     file.seek(0)
     try:
@@ -58,10 +56,6 @@ def read_audio(file: IO[bytes], wav: WavHeader | None, cleanup: ExitStack) -> Re
         except soundfile.LibsndfileError:
             recording.truncated = True
 
-    recording = Recording(blocks(), audio.samplerate, audio.channels)
-    if wav and wav.lacks_length and audio.subtype in _PLAIN_SUBTYPES:
-        file.seek(wav.data_at)
-        recording.blocks = raw_blocks(file, _PLAIN_SUBTYPES[audio.subtype], audio.channels)
-    elif wav:
-        recording.n_frames, recording.truncated = audio.frames, wav.is_truncated
+    n_frames = audio.frames if audio.frames < _UNKNOWN_FRAMES else 0
+    recording = Recording(blocks(), audio.samplerate, audio.channels, n_frames=n_frames)
     return recording

@@ -1,6 +1,8 @@
 """Dial frequencies: the usual ones, and those that people type."""
 
 import re
+from contextlib import suppress
+from math import inf
 
 # The upper-sideband dial setting that puts each band's WSPR window around 1500 Hz of audio.
 DIALS_HZ = {
@@ -27,7 +29,7 @@ DIALS_HZ = {
     "23cm": 1_296_500_000,
 }
 MIN_DIAL_HZ, MAX_DIAL_HZ = 2e3, 3e11
-_UNITS = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
+UNITS_HZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 # Where amateurs have bands, a number with no unit is in MHz.
 _BARE_MHZ = ((0.1, 1500), (2300, 2450), (3300, 3500), (5650, 5925), (10_000, 10_500))
 
@@ -53,10 +55,29 @@ def parse_frequency_hz(text: str) -> float:
         unit = "khz"
     if not unit and any(low <= value <= high for low, high in _BARE_MHZ):
         unit = "mhz"
-    hz = round(value * _UNITS[unit], 3) if unit else value * (value >= 1e5)
+    hz = round(value * UNITS_HZ[unit], 3) if unit else value * (value >= 1e5)
     if not MIN_DIAL_HZ <= hz <= MAX_DIAL_HZ:
         raise ValueError(
             f"{text!r} is not a radio frequency in MHz: write it as 14.0956, or with its unit, "
             "as 474.2kHz"
         )
     return hz
+
+
+def parse_mhz(text: str) -> float:
+    """The Hz in a number of MHz, as wsprd's callers write one. With no more than three decimals,
+    a usual dial in kHz or a large number in Hz is taken for what it is.
+
+    >>> [parse_mhz(text) for text in ("0.0600", "136.000000", "136", "14095600", "14095.6kHz")]
+    [60000.0, 136000000.0, 136000.0, 14095600.0, 14095600.0]
+    """
+    try:
+        mhz = float(text.replace(",", "."))
+    except ValueError:
+        return parse_frequency_hz(text)
+    if not 0 <= mhz < inf:
+        raise ValueError(f"{text!r} is not a frequency in MHz")
+    if mhz > MAX_DIAL_HZ / 1e6 or not re.search(r"[.,][0-9]{4}", text):
+        with suppress(ValueError):
+            return parse_frequency_hz(text)
+    return round(mhz * 1e6, 3)

@@ -63,8 +63,12 @@ def read_text(path: str) -> str:
     """A text file however an editor saved it; empty if there is none."""
     try:
         with open(path, "rb") as file:
-            data = file.read()
+            return as_text(file.read())
     except FileNotFoundError:
         return ""
+
+
+def as_text(data: bytes) -> str:
+    """The text in a file's bytes, however an editor saved it."""
     encoding = "utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
     return data.decode(encoding, "replace").replace("\r\n", "\n").replace("\r", "\n")

@@ -31,9 +31,9 @@ def wsprd_stamp(spot: Spot) -> tuple[str, str]:
 
 def wsprd_line(spot: Spot) -> str:
     """One line of wsprd's standard output. Callers rely on the columns and the final space."""
-    dt = f"{spot.dt_s:4.1f}" if -9.95 < spot.dt_s < 99.95 else f"{spot.dt_s:4.0f}"
+    dt = f"{spot.dt_s:z4.1f}" if -9.95 < spot.dt_s < 99.95 else f"{spot.dt_s:z4.0f}"
     return (
-        f"{wsprd_stamp(spot)[1]} {spot.snr_db:3.0f} {dt} {wsprd_mhz(spot):10.6f} "
+        f"{wsprd_stamp(spot)[1]} {spot.snr_db:z3.0f} {dt} {wsprd_mhz(spot):10.6f} "
         f"{narrow_drift_hz(spot):2d}  {wsprd_message(spot)} \n"
     )
 
@@ -95,9 +95,9 @@ class SpotWriter:
         if self._with_file and file != self._last_file:
             header += f"{printable(file)}:\n"
         self._started, self._last_file = True, file
-        time = f"{spot.time:%Y-%m-%d %H:%M}" if spot.time else f"+{spot.offset_s:.0f} s"
+        time = f"{spot.time:%Y-%m-%d %H:%M}" if spot.time else f"{spot.offset_s:+z.0f} s"
         mhz = f"{spot.rf_hz / 1e6:.6f}" if spot.rf_hz else "-"
         return (
-            f"{header}{time:16} {spot.snr_db:6.1f} {spot.dt_s:6.2f} {mhz:>12} {spot.audio_hz:7.1f} "
-            f"{spot.drift_hz:6.1f}  {spot.message:23} {spot.method}\n"
+            f"{header}{time:16} {spot.snr_db:z6.1f} {spot.dt_s:z6.2f} {mhz:>12} "
+            f"{spot.audio_hz:7.1f} {spot.drift_hz:z6.1f}  {spot.message:23} {spot.method}\n"
         )

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from wspr.io.dial import MAX_DIAL_HZ, MIN_DIAL_HZ
-from wspr.io.names import as_utc
+from wspr.io.dial import MAX_DIAL_HZ, MIN_DIAL_HZ, band_dial_hz
+from wspr.io.label import Label
+from wspr.io.times import as_utc, from_zone
 
 MIN_AUDIO_RATE_HZ = 4000
 MAX_RATE_HZ = 25_000_000
@@ -20,15 +21,18 @@ BLOCK_VALUES = 1 << 17  # read at a time, whatever the header claims
 
 # Each sample format: how a value is stored, its zero, and its full scale. A leading "c" on the
 # name, as in cu8, cs16 and cf32, means pairs of I and Q.
-SAMPLE_FORMATS = {
-    "u8": ("u1", 127.5, 128.0),
-    "s8": ("i1", 0.0, 128.0),
-    "s16": ("<i2", 0.0, 2.0**15),
-    "s16be": (">i2", 0.0, 2.0**15),
-    "s24": ("V3", 0.0, 2.0**31),
-    "s32": ("<i4", 0.0, 2.0**31),
-    "f32": ("<f4", 0.0, 1.0),
-    "f64": ("<f8", 0.0, 1.0),
+SAMPLE_FORMATS = {"u8": ("u1", 127.5, 128.0), "s8": ("i1", 0.0, 128.0)} | {
+    name + ending: (order + stored, zero, full_scale)
+    for name, (stored, zero, full_scale) in {
+        "s16": ("i2", 0.0, 2.0**15),
+        "u16": ("u2", 2.0**15, 2.0**15),
+        "s24": ("V3", 0.0, 2.0**31),
+        "s32": ("i4", 0.0, 2.0**31),
+        "u32": ("u4", 2.0**31, 2.0**31),
+        "f32": ("f4", 0.0, 1.0),
+        "f64": ("f8", 0.0, 1.0),
+    }.items()
+    for ending, order in (("", "<"), ("be", ">"))
 }
 
 Block = NDArray[Any]
@@ -42,12 +46,15 @@ class Input:
     sample_format: str | None = None
     channels: int | None = None
     channel: int | None = None
-    iq: bool = False
+    iq: bool | None = None
     centre_hz: float | None = None
-    mirror: bool = False
+    mirror: bool | None = None
     minutes: int | None = None
     dial_hz: float | None = None
+    band: str | None = None
     time: datetime | str | None = None
+    zone: str | None = None
+    guess: bool = True
 
     def __post_init__(self) -> None:
         if self.rate is not None and not (isfinite(self.rate) and self.rate > 0):
@@ -72,6 +79,12 @@ class Input:
                 )
         if self.time is not None:
             as_utc(self.time)
+        if self.zone is not None:
+            from_zone(datetime(2000, 1, 1), self.zone)
+        if self.band is not None:
+            if self.dial_hz:
+                raise ValueError("give a band or a dial, not both")
+            object.__setattr__(self, "dial_hz", band_dial_hz(str(self.band)))
 
 
 @dataclass(slots=True, eq=False, repr=False)
@@ -85,8 +98,17 @@ class Recording:
     n_frames: int = 0  # if that is known beforehand
     minutes: int | None = None
     dial_hz: float | None = None
-    notes: list[str] = field(default_factory=list)
+    label: Label = field(default_factory=Label)
+    assumed: list[str] = field(default_factory=list)  # for want of a header
+    is_baseband: bool = False  # whether its format is made for a slot of WSPR, and says it all
+    is_array: bool = False
+    is_part: bool = False  # of a file that holds several
     truncated: bool = False  # whether it ends before its format says that it should
+
+
+def sample_bytes(sample_format: str) -> int:
+    """The size of one value: half of a pair of I and Q."""
+    return int(SAMPLE_FORMATS[sample_format.removeprefix("c")][0][-1])
 
 
 def scaled(values: Block, zero: float, full_scale: float) -> NDArray[np.float32]:

@@ -16,17 +16,18 @@ from wspr.spot import Spot
 
 MAX_LINES = 999  # in one request
 _REPORTER = r"[0-9A-Z][0-9A-Z/-]{1,14} [A-R]{2}[0-9]{2}(?:[A-X]{2})?"
+_LINE = r"[0-9]{6} +[0-9]{4}(?: +[-0-9.]+){3} +[0-9]+\.[0-9]+ [-0-9A-Z/<>. ]+"
 _MAX_REPLY_BYTES = 1 << 16
 _BOUNDARY = "wspr-decoder-form-boundary"  # in lower case, which no call or locator is
 
 
 def bulk_line(spot: Spot, minutes: int) -> str | None:
     """The spot in WSPRnet's bulk format, or None if it is not to be published."""
-    if spot.method == "recall" or not (spot.call and spot.rf_hz and spot.time):
+    if spot.method == "recall" or spot.guessed or not (spot.call and spot.rf_hz and spot.time):
         return None
     date, time = wsprd_stamp(spot)
     return (
-        f"{date} {time} {spot.sync:5.2f} {round(spot.snr_db):3d} {spot.dt_s:5.2f} "
+        f"{date} {time} {spot.sync:5.2f} {round(spot.snr_db):3d} {spot.dt_s:z5.2f} "
         f"{spot.rf_hz / 1e6:12.7f} {spot.message.split()[0]:14} {spot.grid or '':6} "
         f"{spot.power_dbm:2d} {round(spot.drift_hz):2d} {minutes:4d}"
     )
@@ -46,6 +47,7 @@ class Uploader:
         folder: str,
         warn: Callable[[str], None],
         *,
+        with_own_call: bool = False,
         timeout_s: float = 120.0,
         first_wait_s: float = 2.0,
         max_wait_s: float = 900.0,
@@ -59,6 +61,7 @@ class Uploader:
         if not (is_plain and self._url.scheme in ("http", "https") and self._url.hostname):
             raise ValueError(f"{url!r} is not an http or https address")
         self._port = self._url.port
+        self._left_out = None if with_own_call else _home_call(call)
         self._spool, self._warn = Spool(folder), warn
         self._timeout_s, self._first_wait_s, self._max_wait_s = timeout_s, first_wait_s, max_wait_s
         self._unspooled: list[str] = []
@@ -68,7 +71,8 @@ class Uploader:
 
     def add(self, spots: Iterable[Spot], minutes: int = 2) -> None:
         """Spool the spots that may be published. This never waits for the network."""
-        self._unspooled += [line for spot in spots if (line := bulk_line(spot, minutes))]
+        others = (spot for spot in spots if _home_call(spot.call or "") != self._left_out)
+        self._unspooled += [line for spot in others if (line := bulk_line(spot, minutes))]
         try:
             if self._unspooled and self._spool.add(self._reporter, self._unspooled):
                 self._warn("the upload spool is full, so its oldest spots were dropped")
@@ -109,15 +113,13 @@ class Uploader:
 
     def _send(self, batch: Batch) -> None:
         """Returns when the batch is done with, and raises if it should be sent again."""
-        lines = sorted(
-            line for line in batch.lines if re.fullmatch(r"[0-9]{6} [-0-9A-Z/<>. ]+", line)
-        )
+        lines = sorted((line for line in batch.lines if re.fullmatch(_LINE, line)), key=_order)
         if not (lines and re.fullmatch(_REPORTER, batch.reporter)):
             self._warn(f"{batch.names[0]} in the upload spool is damaged, and was dropped")
             return
         reply = self._post(_form(batch.reporter, lines))
-        if counts := re.search(r"([0-9]+) out of ([0-9]+) spot\(s\) added", reply):
-            if counts[1] != counts[2]:
+        if counts := re.search(r"(?:([0-9]+) out of )?([0-9]*) ?spot\(s\) added", reply):
+            if counts[1] not in (None, counts[2]):
                 self._warn(f"the server took {counts[1]} of {counts[2]} spots")
         elif re.search(r"Upload limit.*reached", reply):
             self._warn(f"the server's upload limit is reached; it refused {len(lines)} spots")
@@ -138,6 +140,17 @@ class Uploader:
             return response.read(_MAX_REPLY_BYTES).decode(errors="replace")
         finally:
             connection.close()
+
+
+def _home_call(call: str) -> str:
+    """A call without what is added for another country, a portable station or a second receiver."""
+    parts = re.split("[/-]", call.upper())
+    return max(parts, key=lambda part: (bool(re.search("[0-9][A-Z]+$", part)), len(part)))
+
+
+def _order(line: str) -> tuple[str, str, float]:
+    date, time, _, _, _, mhz, *_ = line.split()
+    return date, time, float(mhz)
 
 
 def _form(reporter: str, lines: list[str]) -> bytes:

@@ -1,0 +1,49 @@
+"""Writing a file where a recording may be, without losing the recording."""
+
+import os
+import sys
+import zlib
+from contextlib import suppress
+from itertools import count
+
+from wspr.cli.process import warn
+
+# An extended attribute with the checksum of what `simulate` wrote, which it may write over.
+_MARK = "user.wspr.simulated"
+_MAX_SIMULATED_BYTES = 1 << 27
+
+
+def keep_recording(path: str) -> None:
+    """Move whatever is stored there to another name, and say so."""
+    if os.path.isfile(path) and os.path.getsize(path):
+        stem, suffix = os.path.splitext(path)
+        names = (f"{stem}.kept{number if number > 1 else ''}{suffix}" for number in count(1))
+        kept = next(name for name in names if not os.path.lexists(name))
+        os.rename(path, kept)
+        warn(f"{path}: the file that was there is kept as {kept}")
+
+
+def write_simulated(path: str, contents: bytes) -> None:
+    """Store a simulated recording. What it replaces is kept, unless that too was simulated."""
+    if not _is_simulated(path, contents):
+        keep_recording(path)
+    with open(path, "wb") as file:
+        file.write(contents)
+    if sys.platform == "linux":
+        with suppress(OSError):
+            os.setxattr(path, _MARK, _checksum(contents))
+
+
+def _is_simulated(path: str, contents: bytes) -> bool:
+    with suppress(OSError):
+        if os.path.isfile(path) and os.path.getsize(path) < _MAX_SIMULATED_BYTES:
+            with open(path, "rb") as file:
+                stored = file.read()
+            return stored == contents or (
+                sys.platform == "linux" and os.getxattr(path, _MARK) == _checksum(stored)
+            )
+    return False
+
+
+def _checksum(contents: bytes) -> bytes:
+    return b"%08x" % zlib.crc32(contents)

@@ -1,0 +1,98 @@
+"""A quick look for when and where transmissions are, in samples that may hold them anywhere."""
+
+from time import monotonic
+from typing import NamedTuple
+
+import numpy as np
+
+from wspr.decoder.hearing import Hearing
+from wspr.decoder.rungs import try_candidate
+from wspr.decoder.settings import SOUNDING
+from wspr.io.slots import Slot
+from wspr.protocol.constants import BASEBAND_RATE_HZ
+from wspr.stages.band import Candidate, make_band, overlapping
+from wspr.stages.sync_search import Waterfall, search
+from wspr.stages.workspace import Workspace
+
+# Times the noise, as a mean over a signal's width: one of about -30 dB. Noise stays under 1.25.
+_BUMP_LEVEL, _SIGNAL_BINS = 1.35, 7
+_MAX_TRIES, _ENOUGH = 12, 5
+_SURE_BITS = 17.0  # of evidence: ten times the starts are searched, and a mistake misleads
+_DRIFTS_HZ = (1.0, 20.0)  # the second is searched only if
+_PLAIN_SCORE = 7.0  # something this much like sync did not decode with the first
+_TOGETHER_S = 4.0  # stations that keep time start within this of each other
+
+
+class Sounded(NamedTuple):
+    """What a sounding found."""
+
+    fits: list[Candidate]  # of a few transmissions that decode, with `dt_s` from the slot's start
+    has_bumps: bool
+
+
+def has_bumps(view: Waterfall) -> bool:
+    """Whether anything stands out of the noise in a waterfall."""
+    ratios = view.mean / (view.noise + np.float32(1e-30))
+    return bool(np.convolve(ratios, np.ones(_SIGNAL_BINS)).max() > _BUMP_LEVEL * _SIGNAL_BINS)
+
+
+def sound(
+    slot: Slot,
+    range_hz: tuple[float, float],
+    deadline: float,
+    work: Workspace,
+    *,
+    needs_bumps: bool = True,
+) -> Sounded:
+    """Try the likeliest places in the slot's whole range of starts."""
+    is_bumpy = False
+    lead_s = slot.lead_samples / BASEBAND_RATE_HZ
+    starts_s = slot.dt_range_s[0] + lead_s, slot.dt_range_s[1] + lead_s
+    for samples, gain in slot.distinct_channels():
+        hearing = Hearing(make_band(samples * np.float32(gain)), range_hz, work)
+        hearing.prepare()
+        is_bumpy |= has_bumps(hearing.view())
+        if needs_bumps and not is_bumpy:
+            continue
+        for drift_hz in _DRIFTS_HZ:
+            candidates = search(
+                hearing.view(),
+                range_hz=range_hz,
+                dt_range_s=starts_s,
+                max_drift_hz=drift_hz,
+                min_score=SOUNDING.min_search_score,
+                work=work,
+            )
+            if found := _decodable(hearing, candidates, deadline, work):
+                return Sounded([fit._replace(dt_s=fit.dt_s - lead_s) for fit in found], True)
+            if not candidates or candidates[0].score < _PLAIN_SCORE or monotonic() > deadline:
+                break
+    return Sounded([], is_bumpy)
+
+
+def agreed_start_s(starts_s: list[float]) -> tuple[float, int]:
+    """The start that most of these share, and how many do.
+
+    >>> agreed_start_s([25.0, -3.0, 26.0, 24.5])
+    (25.0, 3)
+    """
+    groups = [[s for s in starts_s if abs(s - middle) < _TOGETHER_S] for middle in starts_s]
+    group = max(groups, key=len)
+    return float(np.median(group)), len(group)
+
+
+def _decodable(
+    hearing: Hearing, candidates: list[Candidate], deadline: float, work: Workspace
+) -> list[Candidate]:
+    """A strong signal gives candidates at many wrong starts, so each place gets two tries."""
+    tried: list[Candidate] = []
+    found: list[Candidate] = []
+    for candidate in candidates:
+        if len(tried) == _MAX_TRIES or len(found) == _ENOUGH or monotonic() > deadline:
+            break
+        if len(overlapping(candidate, tried)) < 2 and not overlapping(candidate, found):
+            tried.append(candidate)
+            attempt = try_candidate(hearing.even(), hearing.noise, candidate, SOUNDING, work)
+            if attempt.method and attempt.verdict and attempt.verdict.evidence_bits >= _SURE_BITS:
+                found.append(attempt.fit)
+    return found
