@@ -92,10 +92,10 @@ class Hearing:
         from wspr.stages.sweeps import find_sweep, remove_sweep  # most slots never come here
 
         for n_removed in range(_MAX_SWEEPS):
-            self.forget()
             if (path_hz := find_sweep(self.view())) is None:
                 return n_removed > 0
             remove_sweep(self.band, path_hz)
+            self.forget()
         return True
 
     def _blank(self) -> None:
