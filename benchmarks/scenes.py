@@ -11,11 +11,11 @@ import numpy as np
 import soundfile
 
 from benchmarks import faults
-from wspr.io.headerless import c2_bytes
-from wspr.io.joins import ALONE
-from wspr.io.recording import Input
-from wspr.io.reel import Reel
-from wspr.io.source import open_recordings
+from wspr.recordings.formats.headerless import c2_bytes
+from wspr.recordings.joins import ALONE
+from wspr.recordings.recording import Input
+from wspr.recordings.reel import Reel
+from wspr.recordings.source import open_recordings
 from wspr.simulate import Transmission, random_transmissions, simulate_audio, simulate_baseband
 from wspr.stages import average_spectrum, condition, spectrogram
 

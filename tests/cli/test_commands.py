@@ -13,7 +13,7 @@ from helpers import MESSAGES, ROOT, WSPR, S, iq, run, write_wav
 
 import wspr
 from wspr.cli import main
-from wspr.io.formats import SpotWriter
+from wspr.output.tables import SpotWriter
 
 
 @pytest.fixture

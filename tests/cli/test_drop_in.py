@@ -12,7 +12,7 @@ from helpers import DROP_IN, MESSAGES, STATIONS, S, baseband, messages, run, wri
 
 import wspr
 from wspr.cli.wsprd_run import _decoder
-from wspr.io.headerless import c2_bytes
+from wspr.recordings.formats.headerless import c2_bytes
 from wspr.simulate import Transmission, simulate_audio
 
 HASHED = "<K1ABC> FN42AX 33"

@@ -14,7 +14,7 @@ import pytest
 from helpers import MESSAGES, S, baseband, messages, run
 
 import wspr
-from wspr.io.headerless import c2_bytes
+from wspr.recordings.formats.headerless import c2_bytes
 from wspr.simulate import Transmission
 
 HASHED = "<K1ABC> FN42AX 33"

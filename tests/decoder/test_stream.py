@@ -10,7 +10,7 @@ from helpers import MESSAGES, S, audio, baseband, messages, noise, pcm
 
 import wspr
 from wspr.decoder import stream as stream_module
-from wspr.io.timeline import TOO_FAST
+from wspr.recordings.timeline import TOO_FAST
 from wspr.simulate import Transmission
 
 NOON_S = datetime(2026, 1, 1, 12, tzinfo=UTC).timestamp()

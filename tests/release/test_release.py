@@ -12,12 +12,25 @@ import wspr
 from wspr.explain import explain
 
 INPUT_OPTIONS = {
-    **{"rate": 12000, "sample_format": None, "channels": None, "channel": 1, "iq": False},
-    **{"centre_hz": None, "mirror": False, "minutes": 2, "dial_hz": 14_095_600},
+    "rate": 12000,
+    "sample_format": None,
+    "channels": None,
+    "channel": 1,
+    "iq": False,
+    "centre_hz": None,
+    "mirror": False,
+    "minutes": 2,
+    "dial_hz": 14_095_600,
 }
 DECODER_OPTIONS = {
-    **{"depth": "fast", "state": None, "recall": False, "classic": None, "budget_s": None},
-    **{"dt_range_s": (-5, 7), "audio_range_hz": [1390, 1610], "max_drift_hz": None},
+    "depth": "fast",
+    "state": None,
+    "recall": False,
+    "classic": None,
+    "budget_s": None,
+    "dt_range_s": (-5, 7),
+    "audio_range_hz": [1390, 1610],
+    "max_drift_hz": None,
 }
 COMMANDS = """
 simulate 260101_1200.wav --random 30 --seed 7

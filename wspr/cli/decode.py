@@ -16,10 +16,10 @@ from wspr.cli.options import (
 )
 from wspr.cli.process import UsageError, describe, warn
 from wspr.decoder.decoder import Decoder
-from wspr.io.folders import Unlisted, expand, without_doubles
-from wspr.io.formats import SpotWriter
-from wspr.io.joins import ALONE, with_joints
-from wspr.io.recording import Input
+from wspr.output.tables import SpotWriter
+from wspr.recordings.folders import Unlisted, expand, without_doubles
+from wspr.recordings.joins import ALONE, with_joints
+from wspr.recordings.recording import Input
 from wspr.spot import Spots
 
 _Event = tuple[str, Spots | Exception | None]  # a file's spots, its error, or None at its end

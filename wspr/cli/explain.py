@@ -9,7 +9,7 @@ from wspr.cli.keeping import keep_recording
 from wspr.cli.options import add_decoder_arguments, add_input_arguments, input_options, make_decoder
 from wspr.cli.process import UsageError
 from wspr.explain import as_html, as_text, explain, sequential_comparison, viterbi_example
-from wspr.io.source import SUFFIXES
+from wspr.recordings.source import SUFFIXES
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

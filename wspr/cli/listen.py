@@ -18,11 +18,11 @@ from wspr.cli.options import (
 from wspr.cli.process import UsageError, checking_usage, warn
 from wspr.decoder.stream import Stream
 from wspr.errors import RecordingError
-from wspr.io.formats import SpotWriter
-from wspr.io.pipes import open_pipe
-from wspr.io.timeline import TOO_FAST
-from wspr.io.times import as_utc
-from wspr.io.wsprnet import Uploader
+from wspr.output.tables import SpotWriter
+from wspr.output.wsprnet import Uploader
+from wspr.recordings.labels.times import as_utc
+from wspr.recordings.pipes import open_pipe
+from wspr.recordings.timeline import TOO_FAST
 from wspr.spot import Spots
 
 WSPRNET_URL = "http://wsprnet.org/meptspots.php"

@@ -8,9 +8,9 @@ from typing import Any, TypeVar
 from wspr.cli.process import checking_usage
 from wspr.decoder.decoder import Decoder
 from wspr.decoder.settings import AUDIO_RANGE_HZ, CLASSIC_DECODERS, DEPTHS, DT_RANGE_S
-from wspr.io.dial import band_dial_hz, parse_frequency_hz
-from wspr.io.formats import FORMATS
-from wspr.io.recording import Input
+from wspr.output.tables import FORMATS
+from wspr.recordings.labels.dial import band_dial_hz, parse_frequency_hz
+from wspr.recordings.recording import Input
 
 _T = TypeVar("_T")
 

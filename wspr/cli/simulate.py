@@ -10,9 +10,9 @@ import numpy as np
 from wspr.cli.keeping import write_simulated
 from wspr.cli.options import checked
 from wspr.cli.process import checking_usage
-from wspr.io.dial import parse_frequency_hz
-from wspr.io.headerless import c2_bytes
 from wspr.protocol.constants import AUDIO_RATE_HZ, CENTRE_HZ
+from wspr.recordings.formats.headerless import c2_bytes
+from wspr.recordings.labels.dial import parse_frequency_hz
 from wspr.simulate import Transmission, random_transmissions, simulate_audio, simulate_baseband
 
 _MAX_STATIONS = 1000

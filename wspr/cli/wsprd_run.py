@@ -14,14 +14,15 @@ from wspr.decoder.decoder import Decoder, join_slots
 from wspr.decoder.receiver import Trace
 from wspr.decoder.settings import MAX_OFFSET_HZ
 from wspr.errors import RecordingError
-from wspr.io.dial import parse_mhz
-from wspr.io.files import append_lines, locked, replace_file
-from wspr.io.formats import WSPRD_END, wsprd_line
-from wspr.io.headerless import c2_bytes
-from wspr.io.label import radio_hz
-from wspr.io.recording import Input
-from wspr.io.wsprd_files import all_wspr_line, read_as_wsprd, wspr_spots_line
+from wspr.files import append_lines, locked, replace_file
+from wspr.output.tables import WSPRD_END, wsprd_line
+from wspr.output.wsprd_files import all_wspr_line, wspr_spots_line
 from wspr.protocol.constants import BASEBAND_RATE_HZ, CENTRE_HZ
+from wspr.recordings.formats.headerless import c2_bytes
+from wspr.recordings.formats.like_wsprd import read_as_wsprd
+from wspr.recordings.labels.dial import parse_mhz
+from wspr.recordings.labels.label import radio_hz
+from wspr.recordings.recording import Input
 from wspr.spot import Spot, Spots
 
 C2_NAME = "000000_0001.c2"

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 from wspr.decoder.decoder import Decoder, input_options, join_slots
 from wspr.decoder.settings import Settings
-from wspr.io.folders import Path, Unlisted, expand
-from wspr.io.joins import Joint, with_joints
-from wspr.io.recording import Input
+from wspr.recordings.folders import Path, Unlisted, expand
+from wspr.recordings.joins import Joint, with_joints
+from wspr.recordings.recording import Input
 from wspr.spot import Spots
 
 if TYPE_CHECKING:

@@ -7,16 +7,17 @@ from functools import partial
 from typing import Any
 
 from wspr.decoder.guesses import Cut, Guesser
-from wspr.decoder.memory import CallMemory, StationMemory
 from wspr.decoder.receiver import Trace, receive
 from wspr.decoder.rhythm import each_slot
 from wspr.decoder.settings import Settings
 from wspr.errors import RecordingError
-from wspr.io.joins import ALONE, Joint
-from wspr.io.recording import Input
-from wspr.io.reel import Reel
-from wspr.io.slots import Slot
-from wspr.io.source import Source, open_recordings, source_name
+from wspr.memory.calls import CallMemory
+from wspr.memory.stations import StationMemory
+from wspr.recordings.joins import ALONE, Joint
+from wspr.recordings.recording import Input
+from wspr.recordings.reel import Reel
+from wspr.recordings.slots import Slot
+from wspr.recordings.source import Source, open_recordings, source_name
 from wspr.spot import Spot, Spots
 from wspr.stages.workspace import Workspace
 

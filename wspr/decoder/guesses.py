@@ -11,9 +11,9 @@ import numpy as np
 from wspr.decoder.receiver import Trace
 from wspr.decoder.settings import DT_RANGE_S, MAX_OFFSET_HZ, Settings
 from wspr.decoder.sounding import Sounded, agreed_start_s, sound
-from wspr.io.recording import Input
-from wspr.io.slots import Slot, Span
 from wspr.protocol.constants import CENTRE_HZ, SLOT_S
+from wspr.recordings.recording import Input
+from wspr.recordings.slots import Slot, Span
 from wspr.spot import Spots
 from wspr.stages.band import Candidate
 from wspr.stages.workspace import Workspace

@@ -11,9 +11,9 @@ from wspr.decoder.report import distinct, noise_dbfs, to_spots
 from wspr.decoder.residual import Signal
 from wspr.decoder.settings import Settings
 from wspr.decoder.sounding import has_bumps
-from wspr.io.slots import Slot
 from wspr.protocol.constants import BASEBAND_RATE_HZ
 from wspr.protocol.message import unpack
+from wspr.recordings.slots import Slot
 from wspr.spot import Spot, Spots
 from wspr.stages.band import Complex, make_band
 from wspr.stages.recall import Station

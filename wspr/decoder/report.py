@@ -6,9 +6,9 @@ from math import log10
 
 from wspr.decoder.hearing import Hearing
 from wspr.decoder.residual import SAME_START_S, Signal
-from wspr.io.slots import Slot
 from wspr.protocol.constants import SNR_BANDWIDTH_HZ
 from wspr.protocol.message import unpack
+from wspr.recordings.slots import Slot
 from wspr.spot import Spot
 from wspr.stages.exposure import power_in_usual_noise
 

@@ -9,7 +9,7 @@ import numpy as np
 from wspr.decoder.guesses import FAR_S, ON_TIME_S, Cut, Guesser
 from wspr.decoder.receiver import Trace
 from wspr.decoder.sounding import agreed_start_s
-from wspr.io.reel import Reel
+from wspr.recordings.reel import Reel
 
 _SLOTS_AHEAD = 10  # that are sounded at a time, and so kept in memory
 _ENOUGH_STARTS = 3  # that agree: one station may keep its own time

@@ -8,8 +8,8 @@ import numpy as np
 from wspr.decoder.hearing import Hearing
 from wspr.decoder.rungs import try_candidate
 from wspr.decoder.settings import SOUNDING
-from wspr.io.slots import Slot
 from wspr.protocol.constants import BASEBAND_RATE_HZ
+from wspr.recordings.slots import Slot
 from wspr.stages.band import Candidate, make_band, overlapping
 from wspr.stages.sync_search import Waterfall, search
 from wspr.stages.workspace import Workspace

@@ -13,14 +13,14 @@ from numpy.typing import ArrayLike
 from wspr.decoder.decoder import Decoder, input_options
 from wspr.decoder.guesses import Guesser
 from wspr.errors import RecordingError
-from wspr.io.baseband import Tuner
-from wspr.io.headerless import Unpacker, describe_raw, read_array
-from wspr.io.label import Label
-from wspr.io.recording import Block
-from wspr.io.slots import Slot, Span
-from wspr.io.timeline import Timeline
-from wspr.io.times import as_utc
-from wspr.io.tuning import make_plan
+from wspr.recordings.baseband import Tuner
+from wspr.recordings.formats.headerless import Unpacker, describe_raw, read_array
+from wspr.recordings.labels.label import Label
+from wspr.recordings.labels.times import as_utc
+from wspr.recordings.recording import Block
+from wspr.recordings.slots import Slot, Span
+from wspr.recordings.timeline import Timeline
+from wspr.recordings.tuning import make_plan
 from wspr.spot import Spots
 
 LIVE_BUDGET_S = 1.8  # so that spots are out within two seconds, unless the decoder has its own

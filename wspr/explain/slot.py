@@ -13,7 +13,7 @@ from wspr.explain.lessons import metric_section
 from wspr.explain.page import Section
 from wspr.explain.signal import signal_sections
 from wspr.explain.units import FIT_HEADINGS, audio_hz, fit_cells
-from wspr.io.source import Source
+from wspr.recordings.source import Source
 from wspr.stages.band import SIGNAL_WIDTH_HZ, Complex, Floats, make_band
 from wspr.stages.candidates import average_spectrum, spectrogram
 from wspr.stages.stft import BIN_HZ, MIDDLE_BIN

@@ -1,1 +1,0 @@
-"""Files and networks: recordings in, and spots and stored state out."""

@@ -1,0 +1,1 @@
+"""What is kept from slot to slot, and in a state folder. See docs/formats.md."""

@@ -1,0 +1,1 @@
+"""Spots on their way out: as text, into wsprd's files, and to WSPRnet."""

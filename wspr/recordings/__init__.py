@@ -1,0 +1,1 @@
+"""From files, arrays and streams to slots of baseband. See docs/recordings.md."""

@@ -1,0 +1,86 @@
+"""From a recording's blocks to baseband, along the routes of a plan."""
+
+import numpy as np
+
+from wspr.errors import RecordingError
+from wspr.recordings.recording import Block, scaled
+from wspr.recordings.slots import Alternative, Slot
+from wspr.recordings.tuning import Plan, Route
+from wspr.stages.band import Complex
+from wspr.stages.conditioning import Downconverter
+
+_MAX_SAMPLE = 1e30  # leaves room to add such samples up
+
+
+class Tuner:
+    """Gives a row of baseband for each channel, and a last one for the plan's alternative."""
+
+    def __init__(self, plan: Plan, channels: int, channel: int | None) -> None:
+        self._plan, self._n_frames = plan, 0
+        columns = [channel - 1] if channel else range(1 if plan.route.tuning.is_iq else channels)
+        self._rows = [_Row(plan.route, plan.rate, column) for column in columns]
+        self._other_row: _Row | None = None
+        self._other = np.zeros(0, np.complex64)  # its filters have another delay
+        self._held = np.zeros((len(self._rows), 0), np.complex64)
+
+    def feed(self, block: Block) -> Complex:
+        """The further baseband, as [row, sample]."""
+        other = self._plan.alternative
+        if other and len(block) and not self._n_frames:
+            is_twice = block.shape[1] == 2 and block.any() and np.array_equal(*block.T)
+            if not (is_twice and other.tuning.is_iq):
+                self._other_row = _Row(other, self._plan.rate, 0)
+        self._n_frames += len(block)
+        return self._gather(block)
+
+    def finish(self) -> Complex:
+        """The baseband still inside the filters."""
+        return self._gather(None)
+
+    @property
+    def elapsed_s(self) -> float:
+        """The length of what has been fed."""
+        return self._n_frames / self._plan.rate
+
+    def sorted_out(self, slot: Slot) -> Slot:
+        """A slot that was cut from those rows, with the alternative's row in its own place."""
+        slot = slot._replace(is_guessed=self._plan.is_guessed)
+        if not (self._other_row and (route := self._plan.alternative)):
+            return slot
+        alternative = Alternative(slot.samples[-1:], route.tuning, route.note)
+        return slot._replace(samples=slot.samples[:-1], alternative=alternative)
+
+    def _gather(self, block: Block | None) -> Complex:
+        with np.errstate(over="ignore", invalid="ignore"):
+            baseband = np.array([row.feed(block) for row in self._rows])
+            if self._other_row:
+                held = np.concatenate([self._held, baseband], axis=1)
+                other = np.concatenate([self._other, self._other_row.feed(block)])
+                other = np.pad(other, (0, held.shape[1] if block is None else 0))
+                n = min(held.shape[1], len(other))
+                baseband = np.vstack([held[:, :n], other[:n]])
+                self._held, self._other = held[:, n:], other[n:]
+        # A bad sample spreads through the filters, and here there are far fewer to check.
+        if not np.abs(baseband.view(np.float32)).max(initial=0) < _MAX_SAMPLE:
+            raise RecordingError("it holds a sample that is NaN, infinite or absurdly large")
+        return baseband
+
+
+class _Row:
+    def __init__(self, route: Route, rate: float, column: int) -> None:
+        self._is_iq, self._is_mirrored, self._column = route.tuning.is_iq, route.is_mirrored, column
+        # WSPR-15 is WSPR played 8 times slower, so time is counted 8 times faster for it.
+        speed = route.tuning.slowness
+        window_hz = -route.window_hz if self._is_iq and self._is_mirrored else route.window_hz
+        self._converter = Downconverter(rate * speed, window_hz * speed, is_complex=self._is_iq)
+
+    def feed(self, block: Block | None) -> Complex:
+        """None is the end."""
+        if block is None:
+            baseband = self._converter.finish()
+        elif self._is_iq:
+            floats = scaled(block, 0, 2.0**15) if block.dtype == np.int16 else block
+            baseband = self._converter.feed(np.ascontiguousarray(floats).view(np.complex64)[:, 0])
+        else:
+            baseband = self._converter.feed(block[:, self._column])
+        return baseband.conj() if self._is_mirrored else baseband

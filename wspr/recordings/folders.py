@@ -1,0 +1,49 @@
+"""Finding the recordings in folders."""
+
+import os
+from collections.abc import Iterable, Iterator
+
+from wspr.errors import RecordingError
+from wspr.recordings.source import SUFFIXES
+
+Path = str | os.PathLike[str]
+
+
+class Unlisted(os.PathLike[str]):
+    """A folder that gave no recordings, in the place where they would have been."""
+
+    def __init__(self, path: Path, error: OSError | RecordingError) -> None:
+        self.path, self.error = path, error
+
+    def __fspath__(self) -> str:
+        return os.fspath(self.path)
+
+
+def expand(paths: Iterable[Path]) -> Iterator[Path]:
+    """Each path, or for a folder the recordings at any depth of it, in the order of their names."""
+    for path in paths:
+        if os.path.isdir(path):
+            yield from _recordings_in(path)
+        else:
+            yield path
+
+
+def without_doubles(paths: list[Path]) -> list[Path]:
+    """A SigMF pair counts once, even if both of its files are listed."""
+    names = {os.fspath(path) for path in paths}
+    doubles = {name[:-4] + "data" for name in names if name.endswith(".sigmf-meta")}
+    return [path for path in paths if os.fspath(path) not in doubles]
+
+
+def _recordings_in(top: Path) -> list[Path]:
+    errors: list[OSError] = []
+    found: list[Path] = [
+        os.path.join(folder, name)
+        for folder, _, names in os.walk(top, onerror=errors.append)
+        for name in names
+        if name.lower().endswith(SUFFIXES) and not name.startswith(".")
+    ]
+    if not (found or errors):
+        return [Unlisted(top, RecordingError(f"{os.fspath(top)}: it holds no recordings"))]
+    unlisted = [Unlisted(error.filename, error) for error in errors]
+    return [*unlisted, *without_doubles(sorted(found, key=os.fspath))]

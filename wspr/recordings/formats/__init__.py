@@ -1,0 +1,1 @@
+"""How samples are stored. Each reader gives a `Recording`."""

@@ -1,0 +1,33 @@
+"""A file as wsprd takes it, for the drop-in to fall back on."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from wspr.protocol.constants import AUDIO_RATE_HZ, BASEBAND_RATE_HZ
+from wspr.recordings.formats.headerless import C2_HEADER, C2_SAMPLES
+from wspr.recordings.labels.label import radio_hz
+from wspr.recordings.labels.names import parse_name
+from wspr.recordings.recording import Block, Input
+
+_WAV_HEADER_BYTES, _WAV_S = 44, 114
+_LOUDEST = 1e20
+
+
+def read_as_wsprd(path: str, options: Input) -> tuple[Block, Input] | None:
+    """The samples that wsprd would take from a file whatever its header says, and their
+    description; or None where wsprd would fail."""
+    label, slowness = parse_name(path), 8 if options.minutes == 15 else 1
+    options = replace(options, time=label.time if label.zone == "utc" else None)
+    with open(path, "rb") as file:
+        data = file.read(_WAV_HEADER_BYTES + 2 * AUDIO_RATE_HZ * _WAV_S * slowness)
+    if ".wav" in path and (n_samples := (len(data) - _WAV_HEADER_BYTES) // 2) > 0:
+        audio = np.frombuffer(data, "<i2", n_samples, _WAV_HEADER_BYTES)
+        return audio, replace(options, rate=AUDIO_RATE_HZ)
+    if ".c2" in path and len(data) >= C2_HEADER.size + 8 * C2_SAMPLES:
+        values = np.frombuffer(data, "<f4", 2 * C2_SAMPLES, C2_HEADER.size)
+        with np.errstate(invalid="ignore"):
+            baseband = np.where(np.abs(values) < _LOUDEST, values, 0).view(np.complex64).conj()
+        dial_hz = radio_hz(C2_HEADER.unpack_from(data)[2] * 1e6)
+        return baseband, replace(options, rate=BASEBAND_RATE_HZ, dial_hz=dial_hz, minutes=2)
+    return None

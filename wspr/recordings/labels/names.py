@@ -1,0 +1,190 @@
+"""How recording programs name their files. To add a program, add a row to `CONVENTIONS`."""
+
+import os
+import re
+from datetime import UTC, datetime
+from typing import NamedTuple
+
+from wspr.protocol.constants import SLOT_S
+from wspr.recordings.labels.dial import UNITS_HZ
+from wspr.recordings.labels.label import Label, radio_hz
+from wspr.recordings.labels.times import from_fields
+
+
+class Convention(NamedTuple):
+    """A way to name files."""
+
+    writers: str
+    example: str
+    pattern: str  # a regular expression, in which {name} stands for one of `_FIELDS`
+    says: Label = Label()  # what holds for every such file
+
+
+_IQ, _LOCAL = Label(is_iq=True), Label(zone="local")
+# Each row that matches adds what the rows above it left unknown, until one matches the whole name.
+CONVENTIONS = (
+    Convention("WSJT-X", "260101_1200.wav", "^{yymmdd}_{hhmm}$"),
+    Convention(
+        "Gqrx, IQ",
+        "gqrx_20260101_120000_14100000_24000_fc.raw",
+        "gqrx_{date}_{time}_{hz}_{rate}_fc",
+        Label(is_iq=True, sample_format="cf32"),
+    ),
+    Convention(
+        "Gqrx, audio",
+        "gqrx_20260101_120000_14095600.wav",
+        "gqrx_{date}_{time}_{hz}",
+        Label(is_iq=False),
+    ),
+    Convention(
+        "KiwiSDR's web page",
+        "kiwi.local_2026-01-01T12_00_00Z_14095.60_usb.wav",
+        "{date}T{time}Z_{khz}(?=_|$)",
+    ),
+    Convention(
+        "ka9q-radio, wsprdaemon, kiwirecorder",
+        "20260101T120000Z_14095600_usb.wav",
+        "{date}[T_]{time}Z_{hz}(?=_|$)",
+    ),
+    Convention(
+        "ka9q-radio's pcmrecord",
+        "14096k2026-01-01T12:00:00.0Z.wav",
+        "^{whole_khz}k{date}T{time}Z",
+        Label(precision="loose"),
+    ),
+    Convention(
+        "SDRuno",
+        "SDRuno_20260101_120000Z_14100kHz.wav",
+        "SDRuno_{date}_{time}Z_{frequency}$",
+        _IQ,
+    ),
+    Convention(
+        "HDSDR, SDR#, WebSDR",
+        "HDSDR_20260101_120000Z_14100kHz_RF.wav",
+        "{date}[T_]{time}Z_{frequency}",
+    ),
+    Convention(
+        "SDRconnect",
+        "SDRconnect_IQ_20260101_120000_14100000HZ.wav",
+        "SDRconnect_{kind}_{date}_{time}_{frequency}",
+        _LOCAL,
+    ),
+    Convention(
+        "SDR++",
+        "baseband_14100000Hz_12-00-00_01-01-2026.wav",
+        "{frequency}_{time}_{day}-{month}-{year}",
+        _LOCAL,
+    ),
+    Convention(
+        "SDR Console",
+        "01-Jan-2026 120000.000 14.100MHz.wav",
+        "{day}-{month_name}-{year}[ _]{time}[ _]{frequency}",
+        Label(zone="local", is_iq=True),
+    ),
+    Convention(
+        "SDRangel",
+        "rec.2026-01-01T12_00_00_000.wav",
+        r"\.{date}T{time}_\d\d\d$",
+        Label(zone="unstated"),
+    ),
+    Convention(
+        "GNU Radio's osmocom_fft",
+        "name-f1.410000e+07-s2.400000e+04-t20260101120000.cfile",
+        "-f{hz}-s{rate}-t{date}{time}",
+        Label(zone="local", is_iq=True),
+    ),
+    Convention(
+        "SatDump",
+        "2026-01-01_12-00-00_24000SPS_14100000Hz.cs16",
+        "{date}_{time}_{rate}SPS_{frequency}",
+        _IQ,
+    ),
+    Convention("rtl_433", "g001_14.1M_250k.cu8", "_{mhz}M_{rate}(?<=k)$", _IQ),
+    # The pieces that any other name may have:
+    Convention("wsprdaemon, OpenWebRX", "openwebrx-7-260101_120000.wav", "{yymmdd}_{hhmm}"),
+    Convention("a time in UTC", "rx 2026-01-01 12.00.00 UTC.flac", "{date}[-T_ ]{time}[ _]?{utc}"),
+    Convention("a time", "rx_2026-01-01_12-00-00.flac", "{date}[T_]{time}", Label(zone="unstated")),
+    Convention("a time", "Recording 2026-01-01 12.00.00.m4a", "{date}[- ]{time}", _LOCAL),
+    Convention("a frequency", "rx_14.0956MHz.wav", "{frequency}", Label(precision="loose")),
+    Convention("a rate", "rx_48ksps.cs16", "{rate}(?:sps|S_s)"),
+    Convention("a kind of signal", "rx_iq.wav", "{kind}"),
+)
+
+_NUMBER = r"\d{1,12}(?:\.\d{1,9})?(?:e\+?\d\d?)?"
+_MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
+_IQ_KINDS, _AUDIO_KINDS = "iq|rf|if|baseband", "af|audio|usb|usn|lsb|lsn"
+_FIELDS = {
+    "date": r"(?<!\d)(?P<year>\d{4})-?(?P<month>\d\d)-?(?P<day>\d\d)",
+    "yymmdd": r"(?<!\d)(?P<year>\d\d)(?P<month>\d\d)(?P<day>\d\d)",
+    "year": r"(?P<year>\d{4})",
+    "month": r"(?P<month>\d\d)",
+    "month_name": f"(?P<month>{_MONTHS})",
+    "day": r"(?P<day>\d\d)",
+    "time": r"(?P<hour>\d\d)[-_:.]?(?P<minute>\d\d)(?:[-_:.]?(?P<second>\d\d(?:\.\d+)?))?(?!\d)",
+    "hhmm": r"(?P<hour>\d\d)(?P<minute>\d\d)(?P<second>\d\d)?(?!\d)",
+    "utc": r"(?:Z|UTC)(?![a-z])",
+    "hz": rf"(?P<hz>{_NUMBER})",
+    "khz": r"(?P<khz>\d{1,9}\.\d{1,9})",
+    "whole_khz": r"(?P<khz>\d{1,9})",
+    "mhz": rf"(?P<mhz>{_NUMBER})",
+    "frequency": r"(?<![\d.,])(?P<number>\d{1,12}(?:[.,]\d{1,9})?) ?(?P<unit>[kmg]?hz)",
+    "rate": rf"(?<![\d.])(?P<rate>{_NUMBER})(?P<rate_prefix>[km]?)",
+    "kind": f"(?<![a-z])(?P<kind>{_IQ_KINDS}|{_AUDIO_KINDS})(?![a-z])",
+}
+_LOWEST_LOOSE_HZ = 130e3  # a smaller number in a name is a sample rate or a pitch
+
+
+def parse_name(path: str) -> Label:
+    """Read a file name. What follows no convention, or is no real date, says nothing.
+
+    >>> label = parse_name("20250724T013400Z_14095600_usb.wav")
+    >>> label.time.isoformat(), label.tuned_hz, label.is_iq
+    ('2025-07-24T01:34:00+00:00', 14095600.0, False)
+    """
+    stem, suffix = os.path.splitext(os.path.basename(path))
+    label = Label()
+    for row in CONVENTIONS:
+        matches = list(re.finditer(row.pattern.format_map(_FIELDS), stem, re.ASCII | re.I))
+        said = [_read(match.groupdict(""), row.says) for match in reversed(matches)]
+        for piece in sorted(said, key=lambda piece: -(piece.tuned_hz or 0)):
+            label = label.completed_by(piece)
+        if matches and matches[0][0] == stem:
+            break
+    if label.time and suffix.lower() == ".iq" and not label.rate:
+        # rtlsdr-wsprd names a file, in UTC, when it saves it: after the transmissions have ended.
+        start_s = (label.time.timestamp() - 110) // SLOT_S * SLOT_S
+        return label._replace(time=datetime.fromtimestamp(start_s, UTC), zone="utc")
+    return label
+
+
+def _read(found: dict[str, str], says: Label) -> Label:
+    label = says._replace(time=_time(found)) if "year" in found else says
+    number, unit = found.get("number", "").replace(",", "."), found.get("unit", "").lower()
+    for name in found.keys() & UNITS_HZ.keys():
+        number, unit = found[name], name
+    if number and (hz := radio_hz(float(number) * UNITS_HZ[unit])):
+        step_hz = UNITS_HZ[unit] / 10 ** len(number.partition(".")[2])
+        if says.precision != "loose":
+            label = label._replace(tuned_hz=hz, precision="rounded" if step_hz >= 1e3 else "exact")
+        elif hz >= _LOWEST_LOOSE_HZ:
+            label = label._replace(tuned_hz=hz)
+    if "rate" in found:
+        rate = float(found["rate"]) * UNITS_HZ[found["rate_prefix"].lower() + "hz"]
+        label = label._replace(rate=rate or None)
+    if kind := found.get("kind", "").lower():
+        label = label._replace(
+            is_iq=kind in _IQ_KINDS.split("|"), is_lower_sideband=kind.startswith("ls")
+        )
+    return label
+
+
+def _time(found: dict[str, str]) -> datetime | None:
+    year, month = int(found["year"]) + 2000 * (len(found["year"]) == 2), found["month"].lower()
+    return from_fields(
+        year,
+        int(month) if month.isdigit() else _MONTHS.split("|").index(month) + 1,
+        int(found["day"]),
+        int(found["hour"]),
+        int(found["minute"]),
+        float(found["second"] or 0),
+    )

@@ -1,0 +1,118 @@
+"""A recording's baseband, from which slots are cut as the decoder asks for them."""
+
+from collections.abc import Iterator
+from datetime import timedelta
+
+import numpy as np
+
+from wspr.errors import RecordingError
+from wspr.protocol.constants import BASEBAND_RATE_HZ, SIGNAL_SAMPLES, SLOT_S
+from wspr.recordings.baseband import Tuner
+from wspr.recordings.joins import ALONE, Joint, following_blocks
+from wspr.recordings.recording import Input, Recording
+from wspr.recordings.slots import MIN_USEFUL_SAMPLES, Slot, Span, margins
+from wspr.recordings.tuning import check_length, make_plan
+from wspr.stages.band import Complex
+
+_ONE_SLOT_SAMPLES = 125 * BASEBAND_RATE_HZ  # a recording up to this long is taken for one slot
+_ONE_MINUTE_SAMPLES = 65 * BASEBAND_RATE_HZ
+
+
+class Reel:
+    """Reads only as far as it must. Offsets are in real seconds from the first sample."""
+
+    def __init__(self, recording: Recording, options: Input, joint: Joint) -> None:
+        self.plan = plan = make_plan(recording, options)
+        self.tuning, self.period_s = plan.route.tuning, 60.0 * plan.route.tuning.minutes
+        self._recording, self._options, self._joint = recording, options, joint
+        self._tuner = Tuner(plan, recording.channels, options.channel)
+        self.is_alone, self._notes = joint == ALONE, list(plan.notes)
+        self._blocks = self._baseband()
+        self._kept = [next(self._blocks)]
+        self._first, self._end = 0, int(self._kept[0].shape[1])
+        self._is_one_slot = not self._reaches(_ONE_SLOT_SAMPLES)
+
+    def first_slot_s(self) -> float | None:
+        """Where the first slot starts, or None if only the signals can tell."""
+        clock, joint = self.plan.clock, self._joint
+        if not clock:
+            return 0.0 if self._is_one_slot else None
+        late_s = clock.timestamp() % self.period_s
+        if joint.continues:  # the slot that is under way belongs to an earlier file
+            return -late_s % self.period_s
+        is_whole = self._is_one_slot and self._end > _ONE_MINUTE_SAMPLES and not joint.following
+        return 0.0 if is_whole and not late_s % 60 else self.earliest_s(-late_s)
+
+    def earliest_s(self, offset_s: float, after_s: float = 0.0) -> float:
+        """The first slot in step with one at `offset_s` that has enough signal after `after_s`."""
+        least_s = after_s - (SIGNAL_SAMPLES - MIN_USEFUL_SAMPLES) / self.tuning.rate_hz
+        return offset_s - (offset_s - least_s) // self.period_s * self.period_s
+
+    def holds(self, offset_s: float) -> bool:
+        """Whether a slot that starts there belongs to this recording, and has enough of it."""
+        start = round(offset_s * self.tuning.rate_hz)
+        return offset_s < self._joint.next_s and self._reaches(start + MIN_USEFUL_SAMPLES)
+
+    def cut(self, offset_s: float, dt_range_s: Span, shift_s: float = 0.0) -> Slot:
+        """The slot that starts there, with the samples for starts in the range plus `shift_s`."""
+        before, after = margins(dt_range_s)
+        start = round(offset_s * self.tuning.rate_hz)
+        moved = start + round(shift_s * BASEBAND_RATE_HZ)
+        first = moved - min(before, max(moved, 0))
+        end = moved + max(after, SLOT_S * BASEBAND_RATE_HZ)
+        end = self._end if self._is_one_slot and not moved else end
+        self._reaches(end - 1)
+        self._kept = [np.concatenate(self._kept, axis=1)] if self._kept[1:] else self._kept
+        samples = self._kept[0][:, max(0, first - self._first) : max(0, end - self._first)]
+        if first < self._first:
+            samples = np.pad(samples, ((0, 0), (self._first - first, 0)))
+        clock = self.plan.clock if self.plan.is_utc else None
+        time = clock and clock + timedelta(seconds=offset_s)
+        dt_range_s = dt_range_s[0] + shift_s, dt_range_s[1] + shift_s
+        slot = Slot(samples, start - first, dt_range_s, self.tuning, time, offset_s)
+        return self._tuner.sorted_out(slot)
+
+    def release(self, offset_s: float) -> None:
+        """Let go of what lies before there."""
+        dropped = min(round(offset_s * self.tuning.rate_hz), self._end) - self._first
+        if dropped > 0:
+            self._kept = [np.concatenate(self._kept, axis=1)[:, dropped:]]
+            self._first += dropped
+
+    def new_notes(self) -> list[str]:
+        """What the user should know, and has not been told."""
+        notes, self._notes = self._notes, []
+        return notes
+
+    def how_it_was_read(self) -> list[str]:
+        """For a recording that gave no spot: whether it is too short, and what was assumed."""
+        plan, recording = self.plan, self._recording
+        assumed = list(plan.assumed)
+        if self._is_one_slot and not (plan.clock or recording.is_baseband or recording.is_array):
+            assumed += ["it starts on an even minute (--time)"] * self._options.guess
+        kind = "IQ" if self.tuning.is_iq else "audio"
+        read = f"{self._tuner.elapsed_s:.0f} s of {kind} at {plan.rate:.10g} Hz"
+        note = f"no spots: it was read as {read}, assuming that {'; that '.join(assumed)}"
+        return self.tuning.too_short(self._tuner.elapsed_s) + [note] * bool(assumed)
+
+    def _reaches(self, index: int) -> bool:
+        while self._end <= index and (block := next(self._blocks, None)) is not None:
+            self._kept.append(block)
+            self._end += block.shape[1]
+        return self._end > index
+
+    def _baseband(self) -> Iterator[Complex]:
+        tuner = self._tuner
+        for block in self._recording.blocks:
+            yield tuner.feed(block)
+            check_length(tuner.elapsed_s)
+        if self._recording.truncated and tuner.elapsed_s:
+            problem = f"it is truncated after {tuner.elapsed_s:.1f} s"
+            if tuner.elapsed_s * self.tuning.rate_hz < MIN_USEFUL_SAMPLES:
+                raise RecordingError(problem)
+            self._notes.append(problem)
+        if not tuner.elapsed_s:
+            raise RecordingError("it is truncated" if self._recording.truncated else "it is empty")
+        for block in following_blocks(self._joint, self._options):
+            yield tuner.feed(block)
+        yield tuner.finish()

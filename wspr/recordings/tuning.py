@@ -1,0 +1,206 @@
+"""Deciding how to read a recording, from the user's options and then from what it says itself."""
+
+from datetime import datetime
+from typing import NamedTuple
+
+from wspr.errors import RecordingError
+from wspr.protocol.constants import BASEBAND_RATE_HZ, CENTRE_HZ
+from wspr.recordings.labels.dial import DIALS_HZ
+from wspr.recordings.labels.label import Label
+from wspr.recordings.labels.times import as_utc, from_zone
+from wspr.recordings.recording import (
+    MAX_CHANNELS,
+    MAX_DAYS,
+    MAX_RATE_HZ,
+    MIN_AUDIO_RATE_HZ,
+    Input,
+    Recording,
+)
+from wspr.recordings.slots import Tuning
+
+_WINDOW_HZ = 100  # half the width of the WSPR window, which a recording must cover
+_ROUNDING_HZ = 1000.0  # a name in whole kHz may have been rounded down
+_SOUND_CARD_HZ = 200_000  # faster IQ has come through no cables that could be swapped
+
+
+class Route(NamedTuple):
+    """One way from a recording's samples to baseband."""
+
+    tuning: Tuning
+    window_hz: float  # where the middle of the WSPR window lies in the samples
+    is_mirrored: bool = False
+    note: str = ""  # for the user, if this way was a guess and gave spots
+
+
+class Plan(NamedTuple):
+    """How a recording is read."""
+
+    rate: float
+    route: Route
+    alternative: Route | None  # to try on a slot that gives nothing
+    clock: datetime | None  # at the first sample, in a zone whose even minutes are those of UTC
+    is_utc: bool
+    is_guessed: bool  # whether the time or the frequency of every spot rests on a guess
+    notes: list[str]  # for the user, whatever is decoded
+    assumed: list[str]  # for the user, if nothing is; each with the option that overrides it
+
+
+def make_plan(recording: Recording, options: Input) -> Plan:
+    """Raises `RecordingError` if the recording cannot be read as it is described."""
+    label, rate, guesses = recording.label, options.rate or recording.rate, []
+    is_iq = recording.is_iq or options.iq or bool(options.centre_hz)
+    is_pair = recording.channels == 2
+    is_iq = is_iq or bool(is_pair and label.is_iq and not options.channel)
+    may_be_iq = is_pair and options.guess and options.iq is None
+    may_be_iq = may_be_iq and (label.is_iq or (label.is_iq is None and not options.channel))
+    if may_be_iq and not is_iq and rate < MIN_AUDIO_RATE_HZ:
+        is_iq = True
+        guesses.append(
+            "its rate is too low for audio, so its two channels were taken as I and Q (--iq)"
+        )
+    tuning = Tuning(recording.dial_hz, recording.minutes or options.minutes or 2, is_iq)
+    tuning = tuning._replace(dial_hz=options.dial_hz or tuning.dial_hz)
+    _check(recording, options, tuning, rate)
+
+    assumed = list(recording.assumed)
+    if is_iq:
+        label = Label() if recording.is_baseband else label
+        route = _iq_route(tuning, options, label, rate)
+        alternative = _other_iq_route(route, options, label, rate)
+        if not (options.centre_hz or recording.is_baseband):
+            assumed.append(f"the WSPR window is at {route.window_hz:+z.0f} Hz in it (--centre)")
+    else:
+        route = _audio_route(tuning, options, label, guesses)
+        alternative = _other_audio_route(route, options, label, rate, may_be_iq)
+        if is_pair and not (label.is_iq is False or options.channel or options.iq is False):
+            assumed.append("the two channels are not I and Q (--iq, --centre)")
+        elif label.is_iq and label.tuned_hz:
+            assumed.append("it is audio, and not IQ")
+        if route.tuning.dial_hz and route.tuning.dial_hz not in DIALS_HZ.values():
+            assumed.append(
+                f"signals are near 1500 Hz, above {route.tuning.dial_hz:.0f} Hz (--dial)"
+            )
+
+    notes: list[str] = []
+    clock, is_utc = _clock(recording.label, options, guesses, notes)
+    alternative = alternative if options.guess else None
+    return Plan(rate, route, alternative, clock, is_utc, bool(guesses), guesses + notes, assumed)
+
+
+def check_length(length_s: float) -> None:
+    """Refuse a recording that is longer than any real one."""
+    if length_s > MAX_DAYS * 86_400:
+        raise RecordingError(f"it is longer than the limit of {MAX_DAYS} days")
+
+
+def _check(recording: Recording, options: Input, tuning: Tuning, rate: float) -> None:
+    channels, is_iq = recording.channels, tuning.is_iq
+    if not 1 <= channels <= MAX_CHANNELS:
+        raise RecordingError(f"it has {channels} channels; the limit is {MAX_CHANNELS}")
+    if is_iq and channels != 2:
+        raise RecordingError(f"IQ needs 2 channels, and it has {channels}")
+    if options.channel and options.channel > channels:
+        raise RecordingError(f"it has no channel {options.channel}, only {channels}")
+    least = 0.6 * BASEBAND_RATE_HZ / tuning.slowness if is_iq else MIN_AUDIO_RATE_HZ
+    if not least <= rate <= MAX_RATE_HZ:
+        hint = "; if its two channels are I and Q, use --iq" if channels == 2 and not is_iq else ""
+        raise RecordingError(
+            f"its rate is {rate:.10g} Hz; {'IQ' if is_iq else 'audio'} must have from "
+            f"{least:g} to {MAX_RATE_HZ} Hz{hint}"
+        )
+    check_length(recording.n_frames / rate)
+
+
+def _clock(
+    label: Label, options: Input, guesses: list[str], notes: list[str]
+) -> tuple[datetime | None, bool]:
+    if options.time is not None:
+        return as_utc(options.time), True
+    if not label.time or label.zone == "utc":
+        return label.time, bool(label.time)
+    if options.zone:
+        return from_zone(label.time, options.zone), True
+    if label.zone == "unstated" and options.guess:
+        guesses.append("its time has no zone, and was taken as UTC; --zone says which it is")
+        return label.time, True
+    notes.append("its time may be local, so the spots have none; --zone says which it is")
+    return label.time, False
+
+
+def _nearest_dial_hz(hz: float) -> float:
+    return float(min(DIALS_HZ.values(), key=lambda dial_hz: abs(dial_hz - hz)))
+
+
+def _covers(route: Route, rate: float) -> bool:
+    return abs(route.window_hz) + _WINDOW_HZ / route.tuning.slowness <= rate / 2
+
+
+def _centred_on(centre_hz: float, tuning: Tuning, is_mirrored: bool) -> Route:
+    dial_hz = tuning.dial_hz or _nearest_dial_hz(centre_hz - tuning.middle_hz)
+    window_hz = dial_hz + tuning.middle_hz - centre_hz
+    return Route(tuning._replace(dial_hz=dial_hz), window_hz, is_mirrored)
+
+
+def _iq_route(tuning: Tuning, options: Input, label: Label, rate: float) -> Route:
+    on_window = Route(tuning, 0.0, bool(options.mirror))
+    if not (centre_hz := options.centre_hz or label.tuned_hz):
+        return on_window
+    route = _centred_on(centre_hz, tuning, on_window.is_mirrored)
+    if _covers(route, rate):
+        return route
+    if not options.centre_hz and centre_hz == route.tuning.dial_hz:  # so the name has the dial
+        return route._replace(window_hz=0.0)
+    if not options.centre_hz and label.precision == "loose":
+        return on_window
+    raise RecordingError(
+        f"it covers {centre_hz:.0f} ± {rate / 2:.0f} Hz, which misses the WSPR window at "
+        f"{centre_hz + route.window_hz:.0f} Hz; check the centre and the dial"
+    )
+
+
+def _other_iq_route(route: Route, options: Input, label: Label, rate: float) -> Route | None:
+    middle_hz, is_stated = route.tuning.middle_hz, bool(options.centre_hz or label.tuned_hz)
+    if not is_stated:
+        other = route._replace(window_hz=middle_hz, note="it was taken as centred on the dial")
+    elif not options.centre_hz and (label.precision == "loose" or route.window_hz == middle_hz):
+        other = route._replace(window_hz=0.0, note="it was taken as centred on the WSPR window")
+    elif options.mirror is None and route.window_hz:
+        other = route._replace(is_mirrored=True, note="I and Q were swapped back, as by --mirror")
+    else:
+        return None
+    is_new = other[:3] != route[:3]
+    return other if is_new and rate <= _SOUND_CARD_HZ and _covers(other, rate) else None
+
+
+def _audio_route(tuning: Tuning, options: Input, label: Label, guesses: list[str]) -> Route:
+    is_mirrored = label.is_lower_sideband if options.mirror is None else options.mirror
+    if not tuning.dial_hz and label.tuned_hz:
+        # Turned over around 1500 Hz, the lower sideband is the upper one of a dial below it.
+        dial_hz = label.tuned_hz - 2 * CENTRE_HZ * (label.is_lower_sideband and is_mirrored)
+        usual_hz = _nearest_dial_hz(dial_hz)
+        if label.precision == "exact" or dial_hz == usual_hz:
+            tuning = tuning._replace(dial_hz=dial_hz)
+        elif options.guess and abs(dial_hz - usual_hz) < _ROUNDING_HZ and not dial_hz % 1000:
+            tuning = tuning._replace(dial_hz=usual_hz)
+            guesses.append(f"its name is in whole kHz, so the dial was taken as {usual_hz:.0f} Hz")
+        elif label.precision == "rounded" and abs(dial_hz - usual_hz) >= _ROUNDING_HZ:
+            tuning = tuning._replace(dial_hz=dial_hz)
+    return Route(tuning, tuning.middle_hz, is_mirrored)
+
+
+def _other_audio_route(
+    route: Route, options: Input, label: Label, rate: float, may_be_iq: bool
+) -> Route | None:
+    if may_be_iq:
+        tuning = route.tuning._replace(dial_hz=options.dial_hz, is_iq=True)
+        try:
+            other = _iq_route(tuning, options, label, rate)
+        except RecordingError:
+            return None
+        return other._replace(note="its two channels were taken as I and Q, as by --iq")
+    if not (dial_hz := route.tuning.dial_hz) or route.is_mirrored:
+        return None
+    other = _centred_on(dial_hz, route.tuning._replace(dial_hz=None), False)
+    is_elsewhere = other.window_hz > _WINDOW_HZ and abs(other.window_hz - route.window_hz) > 50
+    note = f"its dial is not the usual one, and the signals were near {other.window_hz:.0f} Hz"
+    return other._replace(note=note) if is_elsewhere and _covers(other, rate) else None
