@@ -52,3 +52,14 @@ class Spots(list[Spot]):
         offsets = sorted(spot.dt_s for spot in self)
         middle = len(offsets) // 2
         return (offsets[middle] + offsets[~middle]) / 2 if offsets else None
+
+
+def join_slots(slots: Iterable[Spots]) -> Spots:
+    """The slots of one recording as one list, which has the time and the noise of the first."""
+    remaining = iter(slots)
+    joined = next(remaining)
+    for spots in remaining:
+        joined += spots
+        joined.cut_short |= spots.cut_short
+        joined.notes += [note for note in spots.notes if note not in joined.notes]
+    return joined

@@ -5,15 +5,15 @@ import numpy as np
 from wspr import _dsp, stages
 from wspr.protocol import convolve, deinterleave, encode, pack
 from wspr.simulate import Transmission, simulate_audio
-from wspr.stages.carriers import find_carriers
-from wspr.stages.channel import track_fit
-from wspr.stages.detours import find_detour
-from wspr.stages.noise import measure_noise
-from wspr.stages.polish import polish
-from wspr.stages.recall import Station, find_stations
-from wspr.stages.soft import llr_branch_metrics
-from wspr.stages.subtraction import restore
-from wspr.stages.sweeps import find_sweep
+from wspr.stages.classic.soft import llr_branch_metrics
+from wspr.stages.deep.channel import track_fit
+from wspr.stages.deep.detours import find_detour
+from wspr.stages.deep.polish import polish
+from wspr.stages.deep.recall import Station, find_stations
+from wspr.stages.deep.subtraction import restore
+from wspr.stages.front.carriers import find_carriers
+from wspr.stages.front.noise import measure_noise
+from wspr.stages.front.sweeps import find_sweep
 
 MESSAGE = "K1ABC FN42 33"
 

@@ -12,6 +12,7 @@ from helpers import DROP_IN, MESSAGES, STATIONS, S, baseband, messages, run, wri
 
 import wspr
 from wspr.cli.wsprd_run import _decoder
+from wspr.decoder.api import engine_of
 from wspr.recordings.formats.headerless import c2_bytes
 from wspr.simulate import Transmission, simulate_audio
 
@@ -113,7 +114,7 @@ def test_we_decode_what_wsprsim_writes(wsprd, tmp_path):
     ],
 )
 def test_what_the_flags_mean(flags, depth, recall):
-    settings = _decoder({"a": "."} | dict.fromkeys(flags, ""), 0)._settings
+    settings = engine_of(_decoder({"a": "."} | dict.fromkeys(flags, ""), 0)).settings
     assert (settings.depth, settings.recall) == (depth, recall)
 
 

@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 
 from wspr import _dsp, _fano, _jelinek
 from wspr.protocol import SYNC
-from wspr.stages.channel import FADING_MODELS, new_record
-from wspr.stages.ordered_statistics import _GENERATOR
-from wspr.stages.subtraction import _PHASORS
+from wspr.stages.deep.channel import FADING_MODELS, new_record
+from wspr.stages.deep.ordered_statistics import _GENERATOR
+from wspr.stages.deep.subtraction import _PHASORS
 
 WILD = [0, 1, -1, 7, 511, 10**7, -(10**7), 2**31 - 1, 1e-40, 1e38, -1e38, np.inf, np.nan]
 

@@ -7,7 +7,7 @@ import pytest
 
 from wspr import _encode, _fano, _jelinek
 from wspr.protocol import convolve
-from wspr.stages.soft import llr_branch_metrics
+from wspr.stages.classic.soft import llr_branch_metrics
 
 PAYLOAD = 0x3DC308E2C3465
 

@@ -11,10 +11,10 @@ from wspr import _dsp
 from wspr.protocol import SYNC, TONE_SPACING_HZ, convolve, encode, interleave, pack
 from wspr.simulate import Transmission
 from wspr.stages import Candidate, Workspace, align, condition, osd, sync_quality, track_channel
-from wspr.stages.alignment import align_and_track
-from wspr.stages.channel import FADING_MODELS, NO_PHASE, data_bits, track_fit
-from wspr.stages.ordered_statistics import code_words
-from wspr.stages.polish import _RETIME_STEP, _steps, polish, retime
+from wspr.stages.deep.alignment import align_and_track
+from wspr.stages.deep.channel import FADING_MODELS, NO_PHASE, data_bits, track_fit
+from wspr.stages.deep.ordered_statistics import code_words
+from wspr.stages.deep.polish import _RETIME_STEP, _steps, polish, retime
 
 
 def plain_cells(samples, fit):

@@ -9,7 +9,7 @@ from wspr import _dsp
 from wspr.protocol import encode
 from wspr.simulate import Transmission
 from wspr.stages import Candidate, Workspace, condition, subtract
-from wspr.stages.subtraction import Waveform
+from wspr.stages.band import Waveform
 
 EDGES = -100.4 + 256.9 * np.arange(6)
 ORIGIN, N_X = -100, 1101

@@ -15,10 +15,10 @@ from wspr.cli.options import (
     make_decoder,
 )
 from wspr.cli.process import UsageError, describe, warn
-from wspr.decoder.decoder import Decoder
+from wspr.decoder.api import Decoder, engine_of
 from wspr.output.tables import SpotWriter
 from wspr.recordings.folders import Unlisted, expand, without_doubles
-from wspr.recordings.joins import ALONE, with_joints
+from wspr.recordings.joins import with_joints
 from wspr.recordings.recording import Input
 from wspr.spot import Spots
 
@@ -97,14 +97,12 @@ def _events(
                 yield file, result.error
             yield file, None
         return
-    described = Input(**options)
-    for file, joint in (
-        with_joints(files, described) if files[1:] else zip(files, [ALONE], strict=False)
-    ):
+    engine, described = engine_of(decoder), Input(**options)
+    for file, joint in with_joints(files, described):
         try:
             source = sys.stdin.buffer if file == "-" else file
-            for spots in decoder._named_slots(source, described, joint):
-                yield file, spots
+            for spots in engine.slots(source, described, joint):
+                yield file, engine.name_calls(spots)
         except (OSError, ValueError) as error:
             yield file, error
         yield file, None

@@ -6,8 +6,9 @@ from dataclasses import fields
 from typing import Any, TypeVar
 
 from wspr.cli.process import checking_usage
-from wspr.decoder.decoder import Decoder
-from wspr.decoder.settings import AUDIO_RANGE_HZ, CLASSIC_DECODERS, DEPTHS, DT_RANGE_S
+from wspr.decoder.api import Decoder
+from wspr.decoder.depths import DEPTHS
+from wspr.decoder.settings import AUDIO_RANGE_HZ, CLASSIC_DECODERS, DT_RANGE_S
 from wspr.output.tables import FORMATS
 from wspr.recordings.labels.dial import band_dial_hz, parse_frequency_hz
 from wspr.recordings.recording import Input

@@ -10,8 +10,10 @@ from math import isfinite
 import numpy as np
 
 from wspr.cli.process import warn
-from wspr.decoder.decoder import Decoder, join_slots
-from wspr.decoder.receiver import Trace
+from wspr.decoder.api import Decoder, engine_of
+from wspr.decoder.engine import Engine
+from wspr.decoder.one_slot.channels import Trace
+from wspr.decoder.options import Depth
 from wspr.decoder.settings import MAX_OFFSET_HZ
 from wspr.errors import RecordingError
 from wspr.files import append_lines, locked, replace_file
@@ -23,7 +25,7 @@ from wspr.recordings.formats.like_wsprd import read_as_wsprd
 from wspr.recordings.labels.dial import parse_mhz
 from wspr.recordings.labels.label import radio_hz
 from wspr.recordings.recording import Input
-from wspr.spot import Spot, Spots
+from wspr.spot import Spot, Spots, join_slots
 
 C2_NAME = "000000_0001.c2"
 # wsprdaemon's calibrated noise level depends on both of these: a tone of A counts has magnitude
@@ -42,7 +44,7 @@ def run(path: str, flags: dict[str, str]) -> int:
     dial_hz = 0.0 if path.lower().endswith(".c2") else _flag_value("f", flags, parse_mhz)
     options = Input(dial_hz=radio_hz(dial_hz), minutes=15 if "m" in flags else None, guess=False)
     try:
-        first, found = _decode(_decoder(flags, error_hz), path, options)
+        first, found = _decode(engine_of(_decoder(flags, error_hz)), path, options)
     except OSError as error:
         print(f"Cannot open data file {path!r}: {error.strerror}", file=sys.stderr)
         return 1
@@ -79,11 +81,11 @@ def _finite(text: str) -> float:
     raise ValueError(f"{text!r} is not a number")
 
 
-def _decode(decoder: Decoder, path: str, options: Input) -> tuple[Trace, Spots]:
+def _decode(engine: Engine, path: str, options: Input) -> tuple[Trace, Spots]:
     """The first slot's trace, and every spot."""
     first, slots = None, []
     try:
-        for trace in decoder._traces(path, options):
+        for trace in engine.traces(path, options):
             first = first or trace
             slots.append(trace.spots)
     except RecordingError as error:
@@ -91,15 +93,15 @@ def _decode(decoder: Decoder, path: str, options: Input) -> tuple[Trace, Spots]:
             raise
         warn(f"{error}{'' if first else '; it is taken as wsprd would take it'}")
         if not first and blind:
-            first = next(decoder._traces(*blind))
+            first = next(engine.traces(*blind))
             slots.append(Spots(first.spots))
     assert first
-    return first, join_slots(slots)
+    return first, join_slots(map(engine.name_calls, slots))
 
 
 def _decoder(flags: dict[str, str], error_hz: float) -> Decoder:
     is_deep = ("d" in flags or "o" in flags) and "q" not in flags
-    depth = "deep" if is_deep else "fast" if flags.keys() & set("qsB") else "normal"
+    depth: Depth = "deep" if is_deep else "fast" if flags.keys() & set("qsB") else "normal"
     reach_hz, shift_hz = 150 if "w" in flags else 110, error_hz * (8 if "m" in flags else 1)
     low_hz, high_hz = np.clip(
         [shift_hz - reach_hz, shift_hz + reach_hz], -MAX_OFFSET_HZ, MAX_OFFSET_HZ

@@ -3,15 +3,17 @@
 import os
 from collections import deque
 from collections.abc import Iterable, Iterator
-from dataclasses import asdict, dataclass
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Unpack
 
-from wspr.decoder.decoder import Decoder, input_options, join_slots
+from wspr.decoder.api import Decoder, engine_of
+from wspr.decoder.engine import Engine
+from wspr.decoder.options import InputOptions, checked_input
 from wspr.decoder.settings import Settings
 from wspr.recordings.folders import Path, Unlisted, expand
 from wspr.recordings.joins import Joint, with_joints
 from wspr.recordings.recording import Input
-from wspr.spot import Spots
+from wspr.spot import Spots, join_slots
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor, Future
@@ -34,7 +36,7 @@ def decode_many(
     executor: "Executor | None" = None,
     decoder: Decoder | None = None,
     ahead: int | None = None,
-    **options: Any,
+    **options: Unpack[InputOptions],
 ) -> Iterator[Result]:
     """Yield each file's result, in the order given. A file that cannot be read stops no other.
 
@@ -46,26 +48,26 @@ def decode_many(
         not depend on the executor. Recall needs each slot before the next, so a decoder with
         recall does not use the executor.
     ahead: how many files are handed out before their results are asked for.
-    options: those of `Decoder.decode`.
+    options: those of `wspr.decode` that describe the input.
     """
-    decoder, described = decoder or Decoder(), input_options(options)
+    engine, described = engine_of(decoder), checked_input(options)
     if ahead is not None and ahead < 1:
         raise ValueError(f"ahead must be at least 1, got {ahead}")
     files = with_joints(
         expand([paths] if isinstance(paths, str | os.PathLike) else paths), described
     )
-    if executor is None or decoder._settings.recall:
+    if executor is None or engine.settings.recall:
         return (
-            _result(decoder, path, _decode_with(decoder, path, joint, described))
+            _result(engine, path, _decode_with(engine, path, joint, described))
             for path, joint in files
         )
-    return _spread(files, executor, decoder, described, ahead or 4 * (os.cpu_count() or 1))
+    return _spread(files, executor, engine, described, ahead or 4 * (os.cpu_count() or 1))
 
 
 def _spread(
     files: Iterable[tuple[Path, Joint]],
     executor: "Executor",
-    decoder: Decoder,
+    engine: Engine,
     options: Input,
     ahead: int,
 ) -> Iterator[Result]:
@@ -74,14 +76,14 @@ def _spread(
     def collect() -> Result:
         path, future = waiting.popleft()
         try:
-            return _result(decoder, path, future.result())
+            return _result(engine, path, future.result())
         except Exception as error:  # the executor's own failures are as varied as executors
             return Result(path, Spots(), error)
 
     try:
         for path, joint in files:
             whole = path if isinstance(path, Unlisted) else os.path.abspath(path)
-            task = executor.submit(_decode_alone, whole, joint, decoder._settings, options)
+            task = executor.submit(_decode_alone, whole, joint, engine.settings, options)
             waiting.append((path, task))
             if len(waiting) >= ahead:
                 yield collect()
@@ -93,24 +95,22 @@ def _spread(
 
 
 def _decode_alone(path: Path, joint: Joint, settings: Settings, options: Input) -> _Outcome:
-    return _decode_with(Decoder(**asdict(settings)), path, joint, options)
+    return _decode_with(Engine(settings), path, joint, options)
 
 
-def _decode_with(decoder: Decoder, path: Path, joint: Joint, options: Input) -> _Outcome:
+def _decode_with(engine: Engine, path: Path, joint: Joint, options: Input) -> _Outcome:
     if isinstance(path, Unlisted):
         return [], path.error
     slots: list[Spots] = []
     try:
-        for spots in decoder._slots(path, options, joint):
+        for spots in engine.slots(path, options, joint):
             slots.append(spots)
     except (OSError, ValueError) as error:
         return slots, error
     return slots, None
 
 
-def _result(decoder: Decoder, path: Path, outcome: _Outcome) -> Result:
+def _result(engine: Engine, path: Path, outcome: _Outcome) -> Result:
     slots, error = outcome
-    for spots in slots:
-        decoder._calls.name_calls(spots)
     path = path.path if isinstance(path, Unlisted) else path
-    return Result(path, join_slots(slots) if slots else Spots(), error)
+    return Result(path, join_slots(map(engine.name_calls, slots)) if slots else Spots(), error)

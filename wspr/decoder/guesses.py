@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wspr.decoder.receiver import Trace
+from wspr.decoder.one_slot.channels import Trace
 from wspr.decoder.settings import DT_RANGE_S, MAX_OFFSET_HZ, Settings
 from wspr.decoder.sounding import Sounded, agreed_start_s, sound
 from wspr.protocol.constants import CENTRE_HZ, SLOT_S
 from wspr.recordings.recording import Input
-from wspr.recordings.slots import Slot, Span
+from wspr.recordings.slots import Slot
 from wspr.spot import Spots
-from wspr.stages.band import Candidate
+from wspr.stages.band import Candidate, Span
 from wspr.stages.workspace import Workspace
 
 Cut = Callable[[Span, float], Slot]  # a slot's samples for a range of starts, moved by some seconds
@@ -129,7 +129,7 @@ class Guesser:
     def _fitted(self, reading: Reading, fits: list[Candidate]) -> Reading:
         start_s, _ = agreed_start_s([fit.dt_s for fit in fits])
         (early_s, late_s), (low_hz, high_hz) = self._settings.starts_s, self._settings.range_hz
-        spare_s = 0.0 if self._settings.dt_range_s else ON_TIME_S
+        spare_s = ON_TIME_S if self._settings.dt_range_s is None else 0.0
         return reading._replace(
             shift_s=0.0 if early_s + spare_s <= start_s <= late_s - spare_s else round(start_s),
             is_wide=not any(low_hz <= fit.freq_hz <= high_hz for fit in fits),

@@ -7,7 +7,7 @@ from math import inf
 import numpy as np
 
 from wspr.decoder.guesses import FAR_S, ON_TIME_S, Cut, Guesser
-from wspr.decoder.receiver import Trace
+from wspr.decoder.one_slot.channels import Trace
 from wspr.decoder.sounding import agreed_start_s
 from wspr.recordings.reel import Reel
 

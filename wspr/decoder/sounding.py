@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wspr.decoder.hearing import Hearing
-from wspr.decoder.rungs import try_candidate
-from wspr.decoder.settings import SOUNDING
+from wspr.decoder.depths import SOUNDING
+from wspr.decoder.one_slot.hearing import Hearing
+from wspr.decoder.one_slot.rungs import try_candidate
 from wspr.protocol.constants import BASEBAND_RATE_HZ
 from wspr.recordings.slots import Slot
-from wspr.stages.band import Candidate, make_band, overlapping
-from wspr.stages.sync_search import Waterfall, search
+from wspr.stages.band import Candidate, Span, make_band, overlapping
+from wspr.stages.deep.search import search
+from wspr.stages.front.waterfall import Waterfall
 from wspr.stages.workspace import Workspace
 
 # Times the noise, as a mean over a signal's width: one of about -30 dB. Noise stays under 1.25.
@@ -38,7 +39,7 @@ def has_bumps(view: Waterfall) -> bool:
 
 def sound(
     slot: Slot,
-    range_hz: tuple[float, float],
+    range_hz: Span,
     deadline: float,
     work: Workspace,
     *,

@@ -6,22 +6,23 @@ from collections import deque
 from collections.abc import Callable
 from datetime import datetime
 from types import TracebackType
-from typing import Any, Self
+from typing import Self, Unpack
 
 from numpy.typing import ArrayLike
 
-from wspr.decoder.decoder import Decoder, input_options
-from wspr.decoder.guesses import Guesser
+from wspr.decoder.api import Decoder, engine_of
+from wspr.decoder.options import SampleOptions, checked_input
 from wspr.errors import RecordingError
 from wspr.recordings.baseband import Tuner
 from wspr.recordings.formats.headerless import Unpacker, describe_raw, read_array
 from wspr.recordings.labels.label import Label
 from wspr.recordings.labels.times import as_utc
 from wspr.recordings.recording import Block
-from wspr.recordings.slots import Slot, Span
+from wspr.recordings.slots import Slot
 from wspr.recordings.timeline import Timeline
 from wspr.recordings.tuning import make_plan
 from wspr.spot import Spots
+from wspr.stages.band import Span
 
 LIVE_BUDGET_S = 1.8  # so that spots are out within two seconds, unless the decoder has its own
 MAX_WAITING_SLOTS = 3
@@ -33,7 +34,7 @@ class Stream:
     start: the time of the first sample, for a replay. Without it the stream is live: slots follow
         `clock`, and `feed` never waits for decoding.
     decoder: gives the settings and the memory. Leave it to the stream until that is closed.
-    options: those of `Decoder.decode`, but for `time`. `rate` is required.
+    options: those of `wspr.decode` that describe the input, but for `time` and `zone`.
     """
 
     def __init__(
@@ -44,20 +45,20 @@ class Stream:
         start: datetime | str | None = None,
         decoder: Decoder | None = None,
         clock: Callable[[], float] = time.time,
-        **options: Any,
+        **options: Unpack[SampleOptions],
     ) -> None:
-        described = input_options(dict(rate=rate, time=None, **options))
+        described = checked_input(dict(rate=rate, time=None, **options))
         sample_format = described.sample_format or "s16"
         recording = describe_raw(sample_format, described, Label())
-        self._on_slot, self._clock, self._decoder = on_slot, clock, decoder or Decoder()
+        self._on_slot, self._clock, self._engine = on_slot, clock, engine_of(decoder)
         self._start_s = None if start is None else as_utc(start).timestamp()
         self._rate, self._channels = rate, recording.channels
         self._unpack = Unpacker(sample_format, recording.channels)
-        plan, settings = make_plan(recording, described), self._decoder._settings
+        plan = make_plan(recording, described)
         self._tuner = Tuner(plan, recording.channels, described.channel)
         self._is_iq, self._notes = plan.route.tuning.is_iq, plan.notes
-        self._timeline = Timeline(plan.route.tuning, settings.starts_s)
-        self._guesser = Guesser(settings, described, self._decoder._work)
+        self._timeline = Timeline(plan.route.tuning, self._engine.settings.starts_s)
+        self._guesser = self._engine.guesser(described)
         self._waiting: deque[Slot] = deque()
         self._changed = threading.Condition()
         self._n_dropped, self._closed = 0, False
@@ -139,14 +140,14 @@ class Stream:
     def _decode(self, slot: Slot, n_behind: int, n_dropped: int) -> Spots:
         budget_s = None
         if self._start_s is None:
-            budget_s = (self._decoder._settings.budget_s or LIVE_BUDGET_S) / 2**n_behind
+            budget_s = (self._engine.settings.budget_s or LIVE_BUDGET_S) / 2**n_behind
 
         def cut(dt_range_s: Span, shift_s: float) -> Slot:
             moved_s = dt_range_s[0] + shift_s, dt_range_s[1] + shift_s
             return self._tuner.sorted_out(slot._replace(dt_range_s=moved_s))
 
-        spots = self._decoder._receive(self._guesser, cut, budget_s).spots
-        self._decoder._calls.name_calls(spots)
+        spots = self._engine.decode_slot(self._guesser, cut, budget_s).spots
+        self._engine.name_calls(spots)
         spots.notes, self._notes = self._notes + spots.notes, []
         if not spots and (n_heard := int(slot.samples.any(axis=0).sum())):
             spots.notes += slot.tuning.too_short(n_heard / slot.tuning.rate_hz)

@@ -18,8 +18,8 @@ from wspr.protocol.constants import (
     TAIL_BITS,
 )
 from wspr.protocol.message import pack, split_fields, unpack
-from wspr.stages.sequential import fano, jelinek
-from wspr.stages.soft import (
+from wspr.stages.classic.sequential import fano, jelinek
+from wspr.stages.classic.soft import (
     FSK_AMPLITUDE,
     FSK_NOISE,
     branch_metrics,
@@ -27,7 +27,7 @@ from wspr.stages.soft import (
     metric_table,
     soft_symbols,
 )
-from wspr.stages.trellis import convolve_short, viterbi
+from wspr.stages.classic.trellis import convolve_short, viterbi
 
 _EXAMPLE_BITS = (1, 1, 0, 1, 0, 0)
 _EXAMPLE_RECEIVED = (0.8, 0.77, 0.55, 0.63, 0.2, 0.52, 0.25, 0.4, 0.9, 0.4, 0.43, 0.75)

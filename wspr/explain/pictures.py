@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from wspr.protocol.constants import N_SYMBOLS, PAYLOAD_BITS, SYMBOL_S, SYNC
 from wspr.spot import Spot
-from wspr.stages.trellis import Trellis
+from wspr.stages.classic.trellis import Trellis
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -4,18 +4,18 @@ from math import ceil
 
 import numpy as np
 
-from wspr.decoder.attempt import Attempt
-from wspr.decoder.receiver import Trace
-from wspr.decoder.rungs import FANO_CYCLES_PER_BIT
+from wspr.decoder.one_slot.attempt import Attempt
+from wspr.decoder.one_slot.channels import Trace
+from wspr.decoder.one_slot.rungs import FANO_CYCLES_PER_BIT
 from wspr.explain import pictures
 from wspr.explain.lessons import fields_section
 from wspr.explain.page import Section
 from wspr.explain.units import FIT_HEADINGS, audio_hz, fit_cells
 from wspr.protocol.code import deinterleave
-from wspr.stages.channel import NO_PHASE, SPREADS_HZ
-from wspr.stages.correlators import REFINEMENT_STEPS
-from wspr.stages.sequential import fano_moves
-from wspr.stages.soft import Metrics, llr_branch_metrics
+from wspr.stages.classic.correlators import REFINEMENT_STEPS
+from wspr.stages.classic.sequential import fano_moves
+from wspr.stages.classic.soft import Metrics, llr_branch_metrics
+from wspr.stages.deep.channel import NO_PHASE, SPREADS_HZ
 
 _MAX_CYCLES_PER_BIT_SHOWN = 250
 _FIELD_NAMES = {"dt_s": "start", "freq_hz": "frequency", "drift_hz": "drift"}

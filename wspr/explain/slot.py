@@ -1,28 +1,33 @@
 """The explanation of a whole slot, drawn from the record that the decoder kept."""
 
 from math import isfinite
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 
-from wspr.decoder.attempt import MIN_EVIDENCE_BITS, Attempt
-from wspr.decoder.decoder import Decoder, input_options
-from wspr.decoder.receiver import Trace
+from wspr.decoder.api import Decoder, engine_of
+from wspr.decoder.one_slot.attempt import MIN_EVIDENCE_BITS, Attempt
+from wspr.decoder.one_slot.channels import Trace
+from wspr.decoder.options import InputOptions, checked_input
 from wspr.explain import pictures
 from wspr.explain.lessons import metric_section
 from wspr.explain.page import Section
 from wspr.explain.signal import signal_sections
 from wspr.explain.units import FIT_HEADINGS, audio_hz, fit_cells
 from wspr.recordings.source import Source
-from wspr.stages.band import SIGNAL_WIDTH_HZ, Complex, Floats, make_band
-from wspr.stages.candidates import average_spectrum, spectrogram
-from wspr.stages.stft import BIN_HZ, MIDDLE_BIN
+from wspr.stages.band import SIGNAL_WIDTH_HZ, Complex, Floats, Span, make_band
+from wspr.stages.classic.peaks import average_spectrum, spectrogram
+from wspr.stages.front.stft import BIN_HZ, MIDDLE_BIN
 
 _FRAMES_TO_A_ROW = 3  # of the waterfall: about a second
 
 
 def explain(
-    source: Source, *, freq_hz: float | None = None, decoder: Decoder | None = None, **options: Any
+    source: Source,
+    *,
+    freq_hz: float | None = None,
+    decoder: Decoder | None = None,
+    **options: Unpack[InputOptions],
 ) -> list[Section]:
     """Decode a source's first slot, and say what happened: in the band, and then to one signal.
 
@@ -31,11 +36,12 @@ def explain(
     """
     if freq_hz is not None and not isfinite(freq_hz):
         raise ValueError(f"the frequency must be a number of Hz, got {freq_hz}")
-    decoder = decoder or Decoder()
-    trace = next(decoder._traces(source, input_options(options), keep_attempts=True))
+    engine = engine_of(decoder)
+    trace = next(engine.traces(source, checked_input(options), keep_attempts=True))
+    engine.name_calls(trace.spots)
     sections = [_spots(trace)]
     if trace.spots.noise_dbfs is not None:
-        sections += [*_band(trace, decoder._settings.range_hz), _candidates(trace)]
+        sections += [*_band(trace, engine.settings.range_hz), _candidates(trace)]
     if attempt := _choose(trace, freq_hz):
         sections += signal_sections(trace, attempt)
     elif freq_hz is not None:
@@ -100,7 +106,7 @@ def _spots(trace: Trace) -> Section:
     return Section("Spots", text, [headings, *rows] if rows else (), {"spots": spots})
 
 
-def _band(trace: Trace, range_hz: tuple[float, float]) -> list[Section]:
+def _band(trace: Trace, range_hz: Span) -> list[Section]:
     gain = np.float32(1 / np.abs(trace.before).max())
 
     def power_of(samples: Complex) -> Floats:

@@ -1,6 +1,6 @@
 """The decoder's fits in the units of the air."""
 
-from wspr.decoder.receiver import Trace
+from wspr.decoder.one_slot.channels import Trace
 from wspr.stages.band import Candidate
 
 FIT_HEADINGS = ("audio Hz", "DT s", "drift Hz", "bend Hz", "sync")

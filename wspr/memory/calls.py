@@ -31,8 +31,8 @@ class CallMemory:
         self._stamp: tuple[int, ...] = ()  # of the stored table, when it last equalled ours
         self._unsaved: dict[str, Heard] = {}
 
-    def name_calls(self, spots: Spots) -> None:
-        """Learn the calls that were sent in full, and then put names to the hashed ones."""
+    def name_calls(self, spots: Spots) -> Spots:
+        """Learn the calls sent in full, then put names to the hashed ones, in place."""
         self._unsaved |= {
             s.call: Heard(s.call, s.grid or "") for s in spots if s.call and _vouches(s)
         }
@@ -48,6 +48,7 @@ class CallMemory:
         if any(spot.call_hash is not None or not spot.grid for spot in spots):
             with self._sharing_places(spots.notes):
                 self._resolve(spots)
+        return spots
 
     def _resolve(self, spots: Spots) -> None:
         for spot in spots:

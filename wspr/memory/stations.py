@@ -9,8 +9,8 @@ from wspr.memory.folder import noting, read_versioned
 from wspr.protocol.constants import PAYLOAD_BITS
 from wspr.protocol.message import unpack
 from wspr.recordings.slots import Slot
-from wspr.stages.recall import Station
-from wspr.stages.sync_search import MAX_DRIFT_HZ
+from wspr.stages.deep.recall import Station
+from wspr.stages.deep.search import MAX_DRIFT_HZ
 
 RECALL_VERSION = 1
 # Paths open and close within hours, and each station remembered raises the bar for all of them.

@@ -10,9 +10,9 @@ from wspr.protocol.constants import BASEBAND_RATE_HZ, SIGNAL_SAMPLES, SLOT_S
 from wspr.recordings.baseband import Tuner
 from wspr.recordings.joins import ALONE, Joint, following_blocks
 from wspr.recordings.recording import Input, Recording
-from wspr.recordings.slots import MIN_USEFUL_SAMPLES, Slot, Span, margins
+from wspr.recordings.slots import MIN_USEFUL_SAMPLES, Slot, margins
 from wspr.recordings.tuning import check_length, make_plan
-from wspr.stages.band import Complex
+from wspr.stages.band import Complex, Span
 
 _ONE_SLOT_SAMPLES = 125 * BASEBAND_RATE_HZ  # a recording up to this long is taken for one slot
 _ONE_MINUTE_SAMPLES = 65 * BASEBAND_RATE_HZ

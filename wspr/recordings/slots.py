@@ -6,13 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from wspr.protocol.constants import BASEBAND_RATE_HZ, CENTRE_HZ, NOMINAL_START_S, SIGNAL_SAMPLES
-from wspr.stages.band import Complex
+from wspr.stages.band import Complex, Span
 
 MIN_USEFUL_SAMPLES = 35 * BASEBAND_RATE_HZ  # 51 symbols: fewer cannot carry 50 bits
 _SILENCE = 1e-30
 _SAME_CHANNEL = 0.999  # the correlation above which a channel is a copy of another
-
-Span = tuple[float, float]
 
 
 class Tuning(NamedTuple):

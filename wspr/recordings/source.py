@@ -2,12 +2,13 @@
 
 import io
 import os
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import ExitStack
 from itertools import chain, islice
-from typing import IO, cast
+from typing import IO, Any, cast
 
-from numpy.typing import ArrayLike
+import numpy as np
+from numpy.typing import NDArray
 
 from wspr.errors import RecordingError
 from wspr.recordings.formats import containers
@@ -25,7 +26,7 @@ from wspr.recordings.labels.label import Label
 from wspr.recordings.labels.names import parse_name
 from wspr.recordings.recording import BLOCK_VALUES, Block, Input, Recording, sample_bytes
 
-Source = str | os.PathLike[str] | IO[bytes] | ArrayLike
+Source = str | os.PathLike[str] | IO[bytes] | NDArray[Any] | Sequence[complex | Sequence[float]]
 
 _RAW_SUFFIXES = {
     **dict.fromkeys([".raw", ".pcm"], "s16"),
@@ -86,7 +87,7 @@ def open_recordings(source: Source, options: Input) -> Generator[Recording]:
         elif options.rate is None:
             raise RecordingError("an array needs its rate")
         else:
-            yield read_array(source, options.rate)
+            yield read_array(np.asarray(source), options.rate)
 
 
 def _is_sigmf_pair(source: Source, name: str, options: Input) -> bool:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wspr.recordings.slots import MIN_USEFUL_SAMPLES, Slot, Tuning, margins
-from wspr.stages.band import Complex
+from wspr.stages.band import Complex, Span
 
 _PIECE_S = 0.5  # blocks are gathered into pieces of about this length
 _PATIENCE_S = 30.0  # samples that keep arriving late for this long follow a gap, not a delay
@@ -27,7 +27,7 @@ class Timeline:
     """Delay only ever makes samples late, so the earliest origin among nearby pieces is the true
     one. Following that keeps slots aligned through a wrong rate, a gap or a step of the clock."""
 
-    def __init__(self, tuning: Tuning, dt_range_s: tuple[float, float]) -> None:
+    def __init__(self, tuning: Tuning, dt_range_s: Span) -> None:
         self._tuning, self._dt_range_s = tuning, dt_range_s
         self._rate, self._period_s = tuning.rate_hz, 60 * tuning.minutes
         self._before, self._after = margins(dt_range_s)

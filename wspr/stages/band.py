@@ -1,19 +1,25 @@
 """The records that pass between the stages."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from wspr import _dsp
 from wspr.protocol.constants import BASEBAND_RATE_HZ, NOMINAL_START_S, SLOT_SAMPLES, TONE_SPACING_HZ
+
+if TYPE_CHECKING:
+    from wspr.stages.workspace import Workspace
 
 Floats = NDArray[np.float32]
 Doubles = NDArray[np.float64]
 Complex = NDArray[np.complex64]
 Bytes = NDArray[np.uint8]
+Span = tuple[float, float]  # a low and a high value
 
 SIGNAL_WIDTH_HZ = 6.0
+GAIN_RATE_HZ = _dsp.GAINS_PER_SYMBOL * TONE_SPACING_HZ  # of a waveform's gains
 
 
 class Band(NamedTuple):
@@ -60,6 +66,24 @@ class Candidate(NamedTuple):
     def overlaps(self, other: "Candidate") -> bool:
         """Whether the two come close enough in frequency to disturb each other."""
         return bool(overlapping(self, [other]))
+
+
+class Waveform(NamedTuple):
+    """A signal of unit amplitude, symbol by symbol."""
+
+    edges: Doubles  # in samples; one more than there are symbols
+    freqs: Doubles  # turns a sample
+    phases: Doubles  # turns, at each symbol's first edge
+
+    def render(self, work: "Workspace") -> Complex:
+        """Its samples from the first edge on, then zeros, for looking at: the kernels make their
+        own as they go. They last until `work` is next used for a waveform."""
+        samples = work.waveform(int(self.edges[-1] - self.edges[0]) + 130)
+        n = np.ceil(self.edges[0]) + np.arange(len(samples))
+        i = np.searchsorted(self.edges[1:-1], n, "right")
+        turns = self.phases[i] + self.freqs[i] * (n - self.edges[i])
+        samples[:] = np.exp(2j * np.pi * turns) * (n < self.edges[-1])
+        return samples
 
 
 def overlapping(place: Candidate, others: Sequence[Candidate]) -> list[int]:

@@ -1,0 +1,116 @@
+import csv
+from math import inf
+
+import numpy as np
+import pytest
+from helpers import ROOT
+from hypothesis import given
+from hypothesis import strategies as st
+
+import wspr
+from wspr import protocol
+from wspr.protocol.callsigns import Callsigns, Heard
+from wspr.protocol.prior import LEAST_SURPRISE_BITS, least_surprise_bits, surprise_bits, tag_shares
+
+with open(ROOT / "tests" / "data" / "vectors.tsv") as table:
+    VECTORS = list(csv.DictReader(table, delimiter="\t"))
+
+
+@pytest.mark.parametrize("row", VECTORS, ids=lambda row: row["message"])
+def test_vectors_hold_in_both_directions(row):
+    payload = int(row["payload"], 16)
+    assert protocol.pack(row["message"]) == payload
+    assert "".join(map(str, wspr.encode(row["message"]))) == row["symbols"]
+    message = protocol.unpack(payload)
+    assert message.type == int(row["type"])
+    if message.type == 3:
+        call = row["message"].split()[0].strip("<>")
+        assert message.call_hash == protocol.call_hash(call)
+        assert message.text == row["message"].replace(call, "...", 1)
+    else:
+        assert message.text == " ".join(row["text"].split())
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("", "write CALL GRID DBM"),
+        ("K1ABC FN42 34", "power"),
+        ("K1ABC FN42 63", "power"),
+        ("K1ABCD FN42 33", "three letters"),
+        ("K1ABC ZZ42 33", "locator"),
+        ("K1ABC FN42AX 33", "locator"),
+        ("K1ABC/MM 33", "suffix"),
+        ("A/K1ABC/P 33", "exactly one"),
+        ("<K1ABC> FN42 33", "six-character"),
+        ("K1ÄBC FN42 33", "ASCII"),
+    ],
+)
+def test_a_message_that_cannot_be_sent_is_refused_with_the_cause(text, cause):
+    with pytest.raises(wspr.MessageError, match=cause):
+        wspr.encode(text)
+
+
+def test_case_and_spacing_do_not_matter():
+    assert protocol.pack("  k1abc\tfn42  33 ") == protocol.pack("K1ABC FN42 33")
+
+
+@given(
+    st.text() | st.from_regex(r"<?[A-Z0-9/]{1,9}>? ([A-S0-9]{4,6} )?[0-6]?[037]", fullmatch=True)
+)
+def test_any_text_packs_to_a_valid_payload_or_is_refused(text):
+    try:
+        payload = protocol.pack(text)
+    except wspr.MessageError as error:
+        assert "cannot send" in str(error)
+    else:
+        assert protocol.unpack(payload).power_dbm == int(text.split()[-1])
+
+
+def test_payloads_that_unpack_pack_again():
+    payloads = np.random.default_rng(1).integers(1 << 50, size=3000).tolist()
+    unpacked = [(p, m) for p in payloads if (m := protocol.unpack(p)) and m.type == 1]
+    assert len(unpacked) > 200
+    assert all(
+        protocol.pack(m.text) == p for p, m in unpacked if not m.call.startswith(("3X", "3DA0"))
+    )
+
+
+def test_the_quick_bounds_on_surprise_hold():
+    calls = ["K1A", "K1ABC", "DL1A", "DL1ABC", "2E1ABC", "0A1XYZ", "QA1XYZ"]
+    forms = ["{} FN42 {}", "{}/P {}", "F/{} {}", "<{}> FN42AX {}"]
+    likeliest = [
+        protocol.pack(f.format(c, dbm)) for f in forms for c in calls for dbm in (0, 23, 60)
+    ]
+    likeliest += [protocol.pack("K1 FN42 23"), protocol.pack("K1/P 23")]
+    for payload in likeliest + np.random.default_rng(2).integers(0, 2**50, 20_000).tolist():
+        assert surprise_bits(payload) >= max(least_surprise_bits(payload), LEAST_SURPRISE_BITS)
+
+
+def test_the_prior_adds_up_to_no_more_than_one():
+    """Evidence is a bound on false spots only if it does."""
+    payloads = np.random.default_rng(2).integers(1 << 50, size=150_000).tolist()
+    assert 0.6 < np.mean([2 ** (50 - surprise_bits(p)) for p in payloads]) < 1.15
+    assert sum(tag_shares()) == pytest.approx(1)
+    assert surprise_bits(0) == inf
+
+
+def test_deinterleaving_undoes_interleaving():
+    values = np.arange(162)
+    assert protocol.interleave(values)[[0, 128, 64, 32, 160]].tolist() == [0, 1, 2, 3, 4]
+    assert (protocol.deinterleave(protocol.interleave(values)) == values).all()
+    with pytest.raises(ValueError, match="162"):
+        protocol.deinterleave(values[1:])
+
+
+def test_colliding_hashes_are_told_apart_by_the_square_or_not_at_all():
+    table, key = Callsigns(), protocol.call_hash("K1ABC")
+    table.learn(Heard("K1ABC", "FN42"))
+    table.learn(Heard("K2PAI", "CN87"))
+    assert [table.resolve(key, grid) for grid in ("FN42AX", "CN87AA", "JO22AA")] == [
+        "K1ABC",
+        "K2PAI",
+        None,
+    ]
+    table.learn(Heard("K2PAI", "FN42"))
+    assert table.resolve(key, "FN42AX") is None

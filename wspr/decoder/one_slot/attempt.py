@@ -1,0 +1,66 @@
+"""The record of what was tried on one candidate, and the rule for believing the result."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from wspr.stages.band import Bytes, Candidate, Floats
+from wspr.stages.classic.sequential import TreeSearch
+from wspr.stages.classic.soft import Metrics
+from wspr.stages.deep.alignment import Alignment
+from wspr.stages.deep.channel import NO_PHASE, Tracked
+from wspr.stages.deep.evidence import Verdict
+
+if TYPE_CHECKING:
+    from wspr.stages.deep.detours import Detour
+
+# Each further bit halves the false spots and costs about 0.06 dB. docs/figures.md has the rates.
+MIN_EVIDENCE_BITS = 12.0
+MIN_MARGIN_BITS = 8.0  # over the next best message
+
+
+@dataclass(slots=True, eq=False, repr=False)
+class Attempt:
+    """What was done with one candidate. Fields that it never got as far as are None."""
+
+    candidate: Candidate
+    fit: Candidate
+    outcome: str = "no sync"
+    method: str | None = None  # the rung that decoded it
+    sync: float = 0.0  # how clearly the sync pattern showed at `fit`
+    verdict: Verdict | None = None  # the best seen, believed or not
+    metrics: Metrics | None = None  # as given to the sequential decoder
+    tree: TreeSearch | None = None
+    # The deep rungs leave these:
+    alignment: Alignment | None = None
+    tracked: Tracked | None = None
+    model: int = NO_PHASE
+    detour: "Detour | None" = None  # that the frequency made from `fit`
+    swell_is_gain: bool = False  # whether the signal rose and fell with the noise, as under an AGC
+    # The classic chain leaves these:
+    refinements: list[Candidate] | None = None
+    magnitudes: Floats | None = None
+    soft: Bytes | None = None
+
+    def tone_magnitudes(self) -> Floats | None:
+        """The four correlators' outputs at the fit that was used."""
+        if self.alignment and self.alignment.found:
+            return np.abs(self.alignment.cells(self.fit)[:, :4])
+        return self.magnitudes
+
+    def adopt(self, tracked: Tracked, model: int | None = None) -> None:
+        """Go on with this fit and channel, under this model or else the likeliest."""
+        self.fit, self.sync, self.tracked = tracked.fit, tracked.sync, tracked
+        self.model = tracked.best_model if model is None else model
+
+    def consider(self, verdict: Verdict | None, method: str) -> bool:
+        """Keep the verdict if it is the best so far or good enough, and say whether it was kept."""
+        if not verdict:
+            return False
+        if verdict.evidence_bits >= MIN_EVIDENCE_BITS and verdict.margin_bits >= MIN_MARGIN_BITS:
+            self.outcome, self.method = "decoded", method
+        elif self.verdict and self.verdict.evidence_bits >= verdict.evidence_bits:
+            return False
+        self.verdict = verdict
+        return True

@@ -1,0 +1,98 @@
+"""One slot from its samples to its spots, over each of its channels."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from wspr.decoder.one_slot.attempt import Attempt
+from wspr.decoder.one_slot.passes import Passes
+from wspr.decoder.one_slot.report import distinct, noise_dbfs, to_spots
+from wspr.decoder.one_slot.residual import Signal
+from wspr.decoder.settings import Settings
+from wspr.decoder.sounding import has_bumps
+from wspr.protocol.constants import BASEBAND_RATE_HZ
+from wspr.protocol.message import unpack
+from wspr.recordings.slots import Slot
+from wspr.spot import Spot, Spots
+from wspr.stages.band import Complex, make_band
+from wspr.stages.deep.recall import Station
+from wspr.stages.workspace import Workspace
+
+
+@dataclass(slots=True, eq=False, repr=False)
+class Trace:
+    """What the decoder did with one slot, on the channel that gave the most."""
+
+    slot: Slot
+    spots: Spots
+    before: Complex  # the baseband as it came, and
+    residual: Complex  # with everything subtracted, after it was multiplied by
+    gain: float = 1.0
+    has_bumps: bool = False  # whether anything but noise gave no spot, on any channel
+    attempts: list[Attempt] = field(default_factory=list)  # in order; kept only when asked for
+    signals: list[Signal] = field(default_factory=list)
+    stations: list[Station] = field(default_factory=list)  # decoded blind, for recall to remember
+
+    @property
+    def after(self) -> Complex:
+        """What is left of `before`, on the same scale."""
+        return self.residual[: len(self.before)] * np.float32(1 / self.gain)
+
+
+def decode_channels(
+    slot: Slot,
+    settings: Settings,
+    deadline: float,
+    work: Workspace,
+    stations: Sequence[Station] = (),
+    earlier: Sequence[Spot] = (),
+    *,
+    keep_attempts: bool = False,
+) -> Trace:
+    """Decode a slot, until the monotonic clock reaches `deadline`. Hashed calls stay unresolved.
+
+    `earlier` has the spots of the slot before, which a wide search may find again.
+    """
+    spots = Spots(time=slot.time, notes=slot.notes)
+    trace = Trace(slot, spots, slot.samples[0], slot.samples[0])
+    channels = slot.distinct_channels()
+    lead_s = slot.lead_samples / BASEBAND_RATE_HZ
+    dt_range_s = (slot.dt_range_s[0] + lead_s, slot.dt_range_s[1] + lead_s)
+    known = [station._replace(dt_s=station.dt_s + lead_s) for station in stations]
+    unwanted: list[Spot] = []  # a weaker copy of one of these is no spot either
+    for index, (samples, gain) in enumerate(channels):
+        attempts: list[Attempt] | None = [] if keep_attempts else None
+        band = make_band(samples * np.float32(gain))
+        passes = Passes(band, settings, dt_range_s, deadline, work, attempts)
+        passes.run(known)
+        residual = passes.residual
+        signals = [signal for signal in residual.signals if signal.is_wanted]
+        spots += to_spots(signals, residual.hearing, slot)
+        if giants := [signal for signal in residual.signals if not signal.is_wanted]:
+            unwanted += to_spots(giants, residual.hearing, slot)
+        spots.cut_short |= passes.cut_short
+        if settings.recall:
+            trace.stations += _to_remember(signals, lead_s)
+        if not index or len(signals) > len(trace.signals):
+            trace.before, trace.residual, trace.gain = samples, band.samples, gain
+            trace.attempts, trace.signals = attempts or [], signals
+            spots.noise_dbfs = noise_dbfs(residual.hearing, slot, settings.range_hz, gain)
+        trace.has_bumps |= bool(giants) or has_bumps(residual.hearing.levels())
+    spots[:] = [spot for spot in distinct([*spots, *unwanted], earlier) if spot not in unwanted]
+    spots.notes += [] if channels else ["it is silent"]
+    if spots.cut_short:
+        spots.notes.append(f"cut short by the budget of {settings.budget_s:g} s")
+    return trace
+
+
+def _to_remember(signals: list[Signal], lead_s: float) -> list[Station]:
+    return [
+        Station(
+            s.payload, s.replica.fit.freq_hz, s.replica.fit.dt_s - lead_s, s.replica.fit.drift_hz
+        )
+        for s in signals
+        if s.attempt.method != "recall"
+        and (message := unpack(s.payload))
+        and not message.is_telemetry
+    ]

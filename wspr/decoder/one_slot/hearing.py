@@ -1,0 +1,117 @@
+"""The band as the search and the rungs hear it: with its noise made even and its static blanked."""
+
+import numpy as np
+
+from wspr.stages.band import SIGNAL_WIDTH_HZ, Band, Candidate, Floats, Span
+from wspr.stages.front.blanker import blank_static
+from wspr.stages.front.noise import Noise, measure_noise, measure_swell
+from wspr.stages.front.tiles import COLUMNS_HZ
+from wspr.stages.front.waterfall import WINDOW_GAIN, Waterfall, waterfall
+from wspr.stages.workspace import Workspace
+
+_BLANK_AGAIN_BELOW = 0.7  # of the band's power when it was last blanked
+_BEACON_HZ = 15.0  # on each side of a strong beacon, that it fills in the tiles
+_OUTSIDE_INTEREST = 0.1  # outside the range only far more trouble matters: it fools the blanker
+_WORTH_ANOTHER_TRY = 1.15  # the factor by which a new model must change a column's power
+_EVEN_BELOW = 1.8  # times the usual noise: if no column is louder, there is nothing to model
+_SAME_SWELL = 1.05  # what using the one in place of the other may cost
+_MAX_SWEEPS = 3
+
+
+class Hearing:
+    """Whoever changes the samples of `band` calls `forget`."""
+
+    def __init__(self, band: Band, range_hz: Span, work: Workspace) -> None:
+        self.band, self.noise, self._range_hz, self._work = band, Noise(), range_hz, work
+        self._unblanked = band  # the same samples, with the weights that they came with
+        self._even: Band | None = None
+        self._is_stale = False  # whether the samples have changed since that was made
+        self._view: Waterfall | None = None
+        self._blanked_at_power = np.inf
+
+    def even(self) -> Band:
+        """The band with its noise made even. It may be as old as the start of the pass."""
+        if not self._even:
+            self._even = Band(self.noise.even(self.band.samples, self._work), self.band.weights)
+        return self._even
+
+    def view(self) -> Waterfall:
+        """The waterfall of that."""
+        if not self._view:
+            self._even, self._is_stale = None if self._is_stale else self._even, False
+            self._view = waterfall(self.even(), work=self._work)
+        return self._view
+
+    def levels(self) -> Waterfall:
+        """The same, with the levels that its bins have when nothing is turned down for good."""
+        shelf = self.noise.shelf
+        return self.view() if shelf is None else self.view().before_filter(shelf)
+
+    def forget(self) -> None:
+        """The waterfall is out of date."""
+        self._view, self._is_stale = None, True
+
+    def prepare(self) -> bool:
+        """Blank static, which shows better as strong signals go. Says whether the view is new."""
+        if self._view:
+            return False
+        if self._blanked_at_power == np.inf:
+            self.noise = measure_swell(self._unblanked, self._work)
+        power = float(np.vdot(self.band.samples, self.band.samples).real)
+        if power < _BLANK_AGAIN_BELOW * self._blanked_at_power:
+            self._blank()
+            self._blanked_at_power = power
+        return True
+
+    def remeasure(self, beacons_hz: list[float], care: float) -> list[Candidate]:
+        """Model the noise on what is left, and return the places that then sound different.
+
+        What is left of a beacon is no reason to act: turning it down would uncover nothing.
+        With `care` below 1, trouble must be that much worse.
+        """
+        low_hz, high_hz = self._range_hz
+        is_near = (low_hz - SIGNAL_WIDTH_HZ < COLUMNS_HZ) & (high_hz + SIGNAL_WIDTH_HZ > COLUMNS_HZ)
+        is_free = (np.abs(COLUMNS_HZ - np.array(beacons_hz)[:, None]) > _BEACON_HZ).all(axis=0)
+        interest = np.where(is_near, care * is_free, care * _OUTSIDE_INTEREST).astype(np.float32)
+        before = _by_column(self.view())
+        usual = min(np.sort(before)[len(before) // 2], self.noise.floor)
+        if self.noise.is_steady and (before * interest).max() < _EVEN_BELOW * usual:
+            return []
+        noise = measure_noise(self._unblanked, self._work, interest)
+        if noise.patches and not self.noise.patches and self._remove_sweeps():
+            noise = measure_noise(self._unblanked, self._work, interest)
+        elif _alike(noise, self.noise):
+            return []
+        self.noise = noise
+        self._blank()
+        has_changed = np.abs(np.log(_by_column(self.view()) / before)) > np.log(_WORTH_ANOTHER_TRY)
+        return [Candidate(hz) for hz in COLUMNS_HZ[has_changed & is_near].tolist()]
+
+    def _remove_sweeps(self) -> bool:
+        """Subtracting a carrier loses less of the band than turning its tiles down would."""
+        from wspr.stages.front.sweeps import find_sweep, remove_sweep
+
+        for n_removed in range(_MAX_SWEEPS):
+            if (path_hz := find_sweep(self.view())) is None:
+                return n_removed > 0
+            remove_sweep(self.band, path_hz)
+            self.forget()
+        return True
+
+    def _blank(self) -> None:
+        samples = self.noise.even(self.band.samples, self._work)
+        weights = blank_static(Band(samples, self._unblanked.weights))
+        self.band, self._even = Band(self.band.samples, weights), Band(samples, weights)
+        self._view, self._is_stale = None, False
+
+
+def _by_column(view: Waterfall) -> Floats:
+    each = len(view.mean) // len(COLUMNS_HZ)
+    return np.asarray(np.roll(view.mean, each // 2).reshape(-1, each).mean(axis=1) / WINDOW_GAIN)
+
+
+def _alike(new: Noise, old: Noise) -> bool:
+    if not all(noise._replace(swell=None).is_steady for noise in (new, old)):
+        return False
+    ratio = (1 if new.swell is None else new.swell) / (1 if old.swell is None else old.swell)
+    return bool(np.mean(ratio) * np.mean(1 / ratio) < _SAME_SWELL)

@@ -1,0 +1,94 @@
+"""From subtracted signals to spots: units, SNR, and which are copies of one another."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from math import log10
+
+from wspr.decoder.one_slot.hearing import Hearing
+from wspr.decoder.one_slot.residual import SAME_START_S, Signal
+from wspr.protocol.constants import SNR_BANDWIDTH_HZ
+from wspr.protocol.message import unpack
+from wspr.recordings.slots import Slot
+from wspr.spot import Spot
+from wspr.stages.band import Span
+from wspr.stages.deep.exposure import power_in_usual_noise
+
+_SAME_HZ = 4.0  # one message twice within this is one transmission
+# Hum, overload and aircraft put copies beside a signal, which start at the same moment.
+_COPY_START_S = 0.5
+# An AGC's ripple raises the floor around a strong signal, by up to this share of its power. That
+# is the signal's doing, and no noise to hold against it.
+_OWN_SKIRT, _USUAL_HZ = 0.003, (-110.0, 110.0)
+_SNR_RANGE_DB = (-45.0, 99.0)
+
+
+def to_spots(signals: Sequence[Signal], hearing: Hearing, slot: Slot) -> list[Spot]:
+    """Signals in the units of the air. A call that was sent as a hash is not yet resolved."""
+    levels, spots = hearing.levels(), []
+    usual = levels.median_noise_power(_USUAL_HZ)
+    for signal in signals:
+        power = power_in_usual_noise(
+            hearing.band, hearing.noise, signal.replica, swell_is_gain=signal.attempt.swell_is_gain
+        )
+        noise = levels.noise_power(signal.replica.fit.freq_hz)
+        noise = max(noise - _OWN_SKIRT * power, min(noise, usual))
+        snr_db = 10 * log10(power / noise * slot.tuning.rate_hz / SNR_BANDWIDTH_HZ)
+        spots.append(_to_spot(signal, snr_db, slot))
+    return spots
+
+
+def _to_spot(signal: Signal, snr_db: float, slot: Slot) -> Spot:
+    attempt, replica, tuning = signal.attempt, signal.replica, slot.tuning
+    fit, slowness = replica.fit, tuning.slowness
+    message = unpack(signal.payload)
+    assert message and attempt.method and attempt.verdict
+    audio_hz = round(tuning.audio_hz(fit.freq_hz), 3)
+    return Spot(
+        time=slot.time,
+        snr_db=round(min(max(snr_db, _SNR_RANGE_DB[0]), _SNR_RANGE_DB[1]), 1) + 0.0,
+        dt_s=round(slot.dt_s(fit.start_samples), 2) + 0.0,
+        audio_hz=audio_hz,
+        rf_hz=round(tuning.dial_hz + audio_hz, 3) if tuning.dial_hz else None,
+        drift_hz=round(fit.drift_hz / slowness, 2) + 0.0,
+        message=message.text,
+        call=message.call,
+        grid=message.grid,
+        power_dbm=message.power_dbm,
+        method=attempt.method,
+        evidence_bits=round(attempt.verdict.evidence_bits, 1),
+        spread_hz=round(replica.spread_hz / slowness, 3),
+        sync=round(max(0.0, attempt.sync), 2),
+        call_hash=message.call_hash,
+        offset_s=round(slot.offset_s, 2) + 0.0,
+        guessed=slot.is_guessed,
+    )
+
+
+def distinct(spots: Iterable[Spot], earlier: Iterable[Spot] = ()) -> list[Spot]:
+    """The strongest report of each transmission that is not among `earlier`, by frequency."""
+    kept: list[Spot] = []
+    seen: dict[tuple[str, int | None], list[Spot]] = defaultdict(list)
+    for spot in earlier:
+        seen[spot.message, spot.call_hash].append(spot)
+    for spot in sorted(spots, key=lambda spot: (spot.method == "recall", -spot.snr_db)):
+        alike = seen[spot.message, spot.call_hash]
+        if not any(_is_copy(spot, other) for other in alike):
+            kept.append(spot)
+            alike.append(spot)
+    return sorted(kept, key=lambda spot: spot.audio_hz)
+
+
+def noise_dbfs(hearing: Hearing, slot: Slot, range_hz: Span, gain: float) -> float:
+    """The noise in 2500 Hz at the input, where `gain` is what the band was multiplied by."""
+    power = hearing.levels().median_noise_power(range_hz)
+    both_sides = 1 if slot.tuning.is_iq else 2  # real audio has as much at negative frequencies
+    return round(
+        10 * log10(both_sides * power * SNR_BANDWIDTH_HZ / slot.tuning.rate_hz / gain**2), 1
+    )
+
+
+def _is_copy(spot: Spot, stronger: Spot) -> bool:
+    apart_s = abs(spot.offset_s + spot.dt_s - stronger.offset_s - stronger.dt_s)
+    if abs(spot.audio_hz - stronger.audio_hz) < _SAME_HZ:
+        return apart_s < SAME_START_S
+    return apart_s < _COPY_START_S

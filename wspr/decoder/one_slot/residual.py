@@ -1,0 +1,131 @@
+"""The band as it empties: what has been taken out of it, and what is left."""
+
+from dataclasses import dataclass
+
+from wspr.decoder.one_slot.attempt import Attempt
+from wspr.decoder.one_slot.hearing import Hearing
+from wspr.protocol.code import payload_tones
+from wspr.stages.band import SIGNAL_WIDTH_HZ, Band, Bytes, Candidate, Span, overlapping
+from wspr.stages.deep.exposure import subtract_exposed
+from wspr.stages.deep.subtraction import Replica, restore
+from wspr.stages.front.carriers import find_carriers, remove_carrier
+from wspr.stages.workspace import Workspace
+
+SAME_START_S = 30.0  # one message twice in one place, within this, is one transmission
+_EDGE_HZ = 1.5  # how far outside the range a candidate from inside it may turn out to be
+_PLAIN_SYNC = 0.25  # more than noise or another mode ever shows
+_CLEANER_BELOW = 0.7  # of the noise that a signal was last fitted in, for its neighbours to care
+
+
+@dataclass(slots=True, eq=False, repr=False)
+class Signal:
+    """A transmission that was decoded and subtracted."""
+
+    payload: int
+    tones: Bytes
+    attempt: Attempt
+    replica: Replica
+    is_wanted: bool  # or only in the way, from outside the range that was asked for
+    remnant: Replica | None = None  # what the first subtraction left, if that decoded again
+    stale: bool = False  # whether a neighbour has gone since it was fitted
+
+
+class Residual:
+    """Owns the band's samples, and changes them in place."""
+
+    def __init__(self, band: Band, range_hz: Span, work: Workspace) -> None:
+        self.hearing, self._range_hz, self._work = Hearing(band, range_hz, work), range_hz, work
+        self.signals: list[Signal] = []
+        self.changes: list[Candidate] = []  # every place that has come to sound different, in order
+        self._beacons_hz: list[float] = []  # where the sync pattern was plain, decoded or not
+        self._carriers_hz: set[float] = set()
+
+    @property
+    def band(self) -> Band:
+        """What is left."""
+        return self.hearing.band
+
+    def clean(self) -> None:
+        """Blank static and remove carriers, which show better as strong signals go."""
+        if not self.hearing.prepare():
+            return
+        low_hz, high_hz = self._range_hz
+        for hz in find_carriers(self.hearing.view()):
+            if (
+                low_hz - SIGNAL_WIDTH_HZ < hz < high_hz + SIGNAL_WIDTH_HZ
+                and hz not in self._carriers_hz
+            ):
+                remove_carrier(self.band, hz, work=self._work)
+                self._carriers_hz.add(hz)
+                self._changed(Candidate(hz))
+
+    def remeasure(self, care: float) -> bool:
+        """Model the noise on what is left. Says whether any place is now worth another try."""
+        places = self.hearing.remeasure(self._beacons_hz, care)
+        for place in places:
+            self._disturb(place)
+        if places:
+            self.refit()
+        return bool(places)
+
+    def take(self, attempt: Attempt) -> None:
+        """Subtract what an attempt decoded, if anything."""
+        if attempt.sync > _PLAIN_SYNC:
+            self._beacons_hz.append(attempt.fit.freq_hz)
+        if not attempt.method or not attempt.verdict:
+            return
+        payload, fit = attempt.verdict.payload, attempt.fit
+        same = [
+            s
+            for s in self.signals
+            if s.payload == payload
+            and s.replica.fit.overlaps(fit)
+            and abs(s.replica.fit.dt_s - fit.dt_s) < SAME_START_S
+        ]
+        if same and same[0].remnant:
+            return
+        tones = payload_tones(payload)
+        replica = self._subtract(tones, attempt, None)
+        if same:
+            same[0].remnant = replica
+            self._changed(replica.fit)
+        else:
+            low_hz, high_hz = self._range_hz
+            is_wanted = low_hz - _EDGE_HZ < fit.freq_hz < high_hz + _EDGE_HZ
+            self._disturb(replica.fit)
+            self.signals.append(Signal(payload, tones, attempt, replica, is_wanted))
+
+    def refit(self) -> None:
+        """Subtract afresh each signal that was fitted with a neighbour still in the way."""
+        for signal in self.signals:
+            if signal.stale:
+                old, tones = signal.replica, signal.tones
+                for replica in filter(None, (old, signal.remnant)):
+                    restore(self.band, replica)
+                signal.replica = self._subtract(tones, signal.attempt, old)
+                if signal.remnant or signal.replica.noise < _CLEANER_BELOW * old.noise:
+                    self._disturb(signal.replica.fit)
+                signal.stale, signal.remnant = False, None
+                self.hearing.forget()
+
+    def _subtract(self, tones: Bytes, attempt: Attempt, earlier: Replica | None) -> Replica:
+        fit, noise = earlier.fit if earlier else attempt.fit, self.hearing.noise
+        return subtract_exposed(
+            self.band,
+            noise,
+            tones,
+            fit,
+            self._work,
+            swell_is_gain=attempt.swell_is_gain,
+            detour=attempt.detour,
+            earlier=earlier,
+        )
+
+    def _disturb(self, place: Candidate) -> None:
+        for i in overlapping(place, [signal.replica.fit for signal in self.signals]):
+            self.signals[i].stale = True
+        self._changed(place)
+
+    def _changed(self, place: Candidate) -> None:
+        self.changes.append(place)
+        self.hearing.forget()

@@ -1,0 +1,145 @@
+"""The deep receiver's ways to decode one candidate, cheapest first."""
+
+from wspr.decoder.depths import Round
+from wspr.decoder.one_slot.attempt import MIN_EVIDENCE_BITS, Attempt
+from wspr.protocol.code import deinterleave, payload_tones
+from wspr.stages.band import Band, Candidate
+from wspr.stages.classic.sequential import fano
+from wspr.stages.classic.soft import llr_branch_metrics
+from wspr.stages.deep.alignment import Alignment, align_and_track
+from wspr.stages.deep.channel import NO_PHASE, SPREADS_HZ, Channel, Tracked, track_fit
+from wspr.stages.deep.evidence import rests_on_one_tone, weigh
+from wspr.stages.deep.exposure import track_exposed
+from wspr.stages.deep.ordered_statistics import code_words, osd
+from wspr.stages.deep.polish import polish, retime, settle
+from wspr.stages.deep.recall import Sighting, recognise
+from wspr.stages.front.noise import Noise
+from wspr.stages.workspace import Workspace
+
+FANO_CYCLES_PER_BIT = 30
+_FANO_FROM_BITS = 80.0  # with less information than this, a short search seldom gets through
+_PHASE_DOUBTED_FROM_HZ = 0.3  # a spread this wide may really be a transmitter whose phase jumps
+_SETTLING_GAINS_BITS = 3.0  # of information, at the most
+_JITTER_S = 0.13
+_JITTER_FROM_BITS = 50.0  # of information: enough to decode, so perhaps the start is wrong
+# What a wrong word may gain from being given more chances, and so what any word pays for them.
+_JITTER_COST_BITS = 2.0
+_POLISH_COST_BITS = 3.0
+
+
+def try_candidate(
+    band: Band, noise: Noise, candidate: Candidate, round_: Round, work: Workspace
+) -> Attempt:
+    """Align, track the channel, and climb the rungs until one decodes.
+
+    `band` is the one in which `noise` was made even.
+    """
+    climb = _climb_after_detour if round_.seeks_detours else _climb_rungs
+    attempt = climb(band, noise, candidate, round_, work)
+    tracked, verdict = attempt.tracked, attempt.verdict
+    if noise.is_steady or not (attempt.method and tracked and verdict):
+        return attempt
+    if rests_on_one_tone(tracked.channel, payload_tones(verdict.payload)):
+        attempt.outcome, attempt.method = "not enough evidence", None
+    return attempt
+
+
+def _climb_rungs(
+    band: Band, noise: Noise, candidate: Candidate, round_: Round, work: Workspace
+) -> Attempt:
+    alignment, tracked = align_and_track(
+        band, candidate, None, round_.reach_s, round_.min_align_score, work
+    )
+    attempt = Attempt(candidate, alignment.fit, alignment=alignment)
+    if not tracked:
+        return attempt
+    if not noise.is_steady:
+        tracked, attempt.swell_is_gain = track_exposed(noise, alignment, tracked, work)
+    attempt.adopt(tracked)
+    attempt.outcome = "too weak"
+    if tracked.information_bits >= _FANO_FROM_BITS:
+        _try_fano(attempt, tracked.channel)
+    if attempt.method:
+        return attempt
+    is_doubted = SPREADS_HZ[attempt.model] >= _PHASE_DOUBTED_FROM_HZ
+    if is_doubted and candidate.score >= round_.retime_from_score:
+        attempt.adopt(tracked := retime(alignment, tracked, candidate.dt_s, work))
+    least_bits = round_.min_information_bits - _SETTLING_GAINS_BITS
+    if tracked.clarity is not None and least_bits <= tracked.information_bits < _FANO_FROM_BITS:
+        attempt.adopt(tracked := settle(alignment, tracked, work))
+    if tracked.information_bits < round_.min_information_bits:
+        return attempt
+    attempt.outcome, likelihoods = "not enough evidence", tracked.channel.log_likelihoods.tolist()
+    second = sorted(range(len(likelihoods)), key=likelihoods.__getitem__)[-2]
+    for model in [tracked.best_model, *[NO_PHASE] * is_doubted, second][: round_.n_models]:
+        if not attempt.method:
+            _try_osd(attempt, tracked, model, round_, work)
+    if is_doubted and tracked.information_bits >= _JITTER_FROM_BITS:
+        _try_jitters(attempt, alignment, tracked, round_, work)
+    verdict = attempt.verdict
+    if not attempt.method and verdict and verdict.evidence_bits >= round_.polish_from_bits:
+        word = code_words([verdict.payload])[0]
+        polished = polish(alignment, attempt.tracked or tracked, attempt.model, word, work)
+        _try_osd(attempt, polished, attempt.model, round_, work, _POLISH_COST_BITS)
+    return attempt
+
+
+def _climb_after_detour(
+    band: Band, noise: Noise, candidate: Candidate, round_: Round, work: Workspace
+) -> Attempt:
+    from wspr.stages.deep.detours import find_detour
+
+    found = find_detour(band, candidate)
+    if not found:
+        return Attempt(candidate, candidate, "no steps")
+    straight, detour = found
+    attempt = _climb_rungs(
+        Band(detour.undo(band.samples), band.weights), noise, straight, round_, work
+    )
+    attempt.candidate, attempt.detour = candidate, detour
+    return attempt
+
+
+def try_recall(band: Band, sighting: Sighting, n_stations: int, work: Workspace) -> Attempt:
+    """Test one remembered message at one place."""
+    alignment, tracked, verdict = recognise(band, sighting, n_stations, work=work)
+    attempt = Attempt(sighting.candidate, alignment.fit, "not recalled", alignment=alignment)
+    if tracked:
+        attempt.adopt(tracked)
+    if verdict:
+        attempt.outcome, attempt.method, attempt.verdict = "decoded", "recall", verdict
+    return attempt
+
+
+def _try_fano(attempt: Attempt, channel: Channel) -> None:
+    attempt.metrics = llr_branch_metrics(deinterleave(channel.llrs(attempt.model)))
+    attempt.tree = fano(attempt.metrics, cycles_per_bit=FANO_CYCLES_PER_BIT)
+    if attempt.tree.payload is not None:
+        words = code_words([attempt.tree.payload])
+        attempt.consider(weigh(words, channel.score_bits(attempt.model, words)), "fano")
+
+
+def _try_jitters(
+    attempt: Attempt, alignment: Alignment, middle: Tracked, round_: Round, work: Workspace
+) -> None:
+    for k in (-1, 1, -2, 2)[: round_.n_jitters]:
+        if not attempt.method:
+            fit = middle.fit._replace(dt_s=middle.fit.dt_s + k * _JITTER_S)
+            tracked = track_fit(fit, alignment.cells(fit), work, middle.clarity)
+            _try_osd(attempt, tracked, tracked.best_model, round_, work, _JITTER_COST_BITS)
+
+
+def _try_osd(
+    attempt: Attempt,
+    tracked: Tracked,
+    model: int,
+    round_: Round,
+    work: Workspace,
+    cost_bits: float = 0.0,
+) -> None:
+    channel = tracked.channel
+    words = osd(channel.llrs(model), n_patterns=round_.osd_patterns, work=work)
+    least_bits = min(round_.polish_from_bits, MIN_EVIDENCE_BITS)
+    verdict = weigh(words, channel.score_bits(model, words) - cost_bits, least_bits=least_bits)
+    if attempt.consider(verdict, "osd-noncoherent" if model == NO_PHASE else "osd"):
+        attempt.adopt(tracked, model)

@@ -1,0 +1,1 @@
+"""The textbook receiver: peaks, correlators, soft symbols, and sequential or Viterbi decoding."""

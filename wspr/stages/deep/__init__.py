@@ -1,0 +1,1 @@
+"""The deep receiver: search, alignment, tracking, ordered statistics, evidence and subtraction."""

@@ -1,0 +1,150 @@
+"""The noise as one transmission meets it, and how tracking, subtraction and SNR allow for that."""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from wspr import _dsp
+from wspr.protocol.constants import N_SYMBOLS, SYMBOL_SAMPLES
+from wspr.stages.band import Band, Bytes, Candidate, Complex, Doubles, Floats
+from wspr.stages.deep.alignment import Alignment
+from wspr.stages.deep.channel import Tracked, track_fit
+from wspr.stages.deep.subtraction import Replica, restore, subtract
+from wspr.stages.front import tiles
+from wspr.stages.front.noise import Noise
+from wspr.stages.workspace import Workspace
+
+if TYPE_CHECKING:
+    from wspr.stages.deep.detours import Detour
+
+_BEST_SHARE = 0.1  # of a transmission: so much of it must be quiet, for that to count as its best
+_CLEAR = 0.9  # a mean clarity above this is not worth allowing for
+# Added noise is commoner than a change of gain, so its log likelihood gets this start.
+_ADDED_NATS, _ADDED_FACTOR = 2.0, 1.1
+# A signal with this SNR in a block, -18 dB, would show if it stayed wherever clarity is this low.
+_STRONG_SNR, _DROWNED = 7.0, 0.4
+_OWN_HZ = 8.0  # on each side of a transmission
+_N_BLOCKS = _dsp.GAINS_PER_SYMBOL * N_SYMBOLS
+_BLOCK_SAMPLES = SYMBOL_SAMPLES // _dsp.GAINS_PER_SYMBOL
+_MIDDLES = (np.arange(_N_BLOCKS) + 0.5) * _BLOCK_SAMPLES
+_X = (2 * np.arange(_N_BLOCKS) + 1) / _N_BLOCKS - 1
+
+
+class Exposure(NamedTuple):
+    """Four values to a symbol, like a replica's gains."""
+
+    noise: Floats  # over its usual level
+    gain: Floats  # the receiver's, in power
+    clarity: Floats  # the SNR to expect, as a share of the best
+
+
+def exposure(noise: Noise, fit: Candidate, *, swell_is_gain: bool) -> Exposure:
+    """What lies along a fit. A swell may be noise that is added, or an AGC that lifts all."""
+    rows = np.rint((fit.start_samples + _MIDDLES) / tiles.HOP_SAMPLES).astype(int)
+    swell = patches = ones = np.ones(_N_BLOCKS, np.float32)
+    if noise.swell is not None:
+        swell = noise.swell.take(rows, mode="clip")
+    if noise.patches:
+        trust, columns = noise.patches.trust, tiles.to_column(_path_hz(fit))
+        at = rows.clip(0, len(trust) - 1) * tiles.N_COLUMNS + columns.astype(int)
+        below, above = trust.take(at, mode="clip"), trust.take(at + 1, mode="clip")
+        patches = 1 / (below + (above - below) * (columns % 1))
+    against = patches if swell_is_gain else patches * swell
+    best = np.sort(against)[int(_BEST_SHARE * _N_BLOCKS)]
+    return Exposure(
+        swell * patches, swell if swell_is_gain else ones, np.minimum(best / against, 1)
+    )
+
+
+def track_exposed(
+    noise: Noise, alignment: Alignment, plain: Tracked, work: Workspace
+) -> tuple[Tracked, bool]:
+    """Track again, expecting the SNR to follow the noise, where `plain` expected one throughout.
+    Returns the likeliest channel, and whether it takes the swell for a change of gain."""
+
+    def supposing(swell_is_gain: bool) -> Tracked:
+        blocks = exposure(noise, plain.fit, swell_is_gain=swell_is_gain).clarity
+        clarity = blocks.reshape(N_SYMBOLS, -1).mean(axis=1)
+        if clarity.mean() > _CLEAR:
+            return plain
+        return track_fit(plain.fit, alignment.cells(plain.fit), work, clarity)
+
+    added = supposing(False)
+    lifted = supposing(True) if noise.swell is not None and noise.patches else plain
+    least = _ADDED_FACTOR * added.log_likelihood + _ADDED_NATS
+    rival = max(plain, lifted, key=lambda tracked: tracked.log_likelihood)
+    is_gain = noise.swell is not None and lifted.log_likelihood > least
+    return rival if rival.log_likelihood > least else added, is_gain
+
+
+def subtract_exposed(
+    band: Band,
+    noise: Noise,
+    tones: Bytes,
+    fit: Candidate,
+    work: Workspace,
+    *,
+    swell_is_gain: bool,
+    detour: "Detour | None" = None,
+    earlier: Replica | None = None,
+) -> Replica:
+    """`subtract`, but fitted with the noise around turned down, and trusting quiet moments most."""
+    spacing_error = earlier.spacing_error if earlier else 0.0
+    if noise.is_steady and not detour:
+        return subtract(band, tones, fit, spacing_error=spacing_error, work=work)
+    met = exposure(noise, fit, swell_is_gain=swell_is_gain)
+    samples, amplitudes = _quiet_around(band.samples, noise, fit, work), np.sqrt(met.gain)
+    samples = detour.undo(samples) if detour else samples
+    levelling = _to_samples(np.reciprocal(amplitudes), fit, len(samples))
+    best_noise = noise.floor * (met.noise / met.gain).min() / _BLOCK_SAMPLES
+
+    def fitted(power: float) -> Replica:
+        """Where a signal outshines the noise it can be trusted, however loud that is."""
+        snr = power / best_noise
+        trust = _to_samples((1 + snr) / (1 / met.clarity + snr), fit, len(samples))
+        copy = Band(samples * levelling, band.weights * trust)
+        return subtract(copy, tones, fit, spacing_error=spacing_error, work=work)
+
+    replica = fitted(earlier.power if earlier else 0.0)
+    if not earlier and replica.power > _STRONG_SNR * best_noise and met.clarity.min() < _DROWNED:
+        replica = fitted(replica.power)
+    lift = float(np.average(met.gain, weights=np.abs(replica.gains) ** 2 + 1e-30))
+    replica = replica._replace(gains=replica.gains * amplitudes, power=replica.power * lift)
+    if detour:
+        replica = replica._replace(waveform=detour.applied_to(replica.waveform))
+    restore(band, replica._replace(gains=-replica.gains))
+    return replica
+
+
+def power_in_usual_noise(
+    band: Band, noise: Noise, replica: Replica, *, swell_is_gain: bool
+) -> float:
+    """The power that would give the signal, in the usual noise, the SNR of its clearest moments."""
+    at = (replica.fit.start_samples + _MIDDLES).astype(int)
+    recorded = (band.weights.take(at, mode="clip") > 0) & (at >= 0)
+    if noise.is_steady and recorded.all():
+        return replica.power
+    met = exposure(noise, replica.fit, swell_is_gain=swell_is_gain)
+    powers = np.abs(replica.gains).astype(float) ** 2 + 1e-30
+    seen = np.average(powers / met.noise, weights=recorded * met.clarity**2 + 1e-9)
+    return float(replica.power * seen / powers.mean())
+
+
+def _path_hz(fit: Candidate) -> Doubles:
+    return fit.freq_hz + _X * (fit.drift_hz / 2 + _X * fit.bend_hz)
+
+
+def _quiet_around(samples: Complex, noise: Noise, fit: Candidate, work: Workspace) -> Complex:
+    """With what is always loud turned down, except at the transmission's own frequencies."""
+    if noise.shelf is None:
+        return samples
+    path_hz, strips_hz = _path_hz(fit), tiles.STRIPS_HZ
+    is_own = (strips_hz > path_hz.min() - _OWN_HZ) & (strips_hz < path_hz.max() + _OWN_HZ)
+    return tiles.shaped(samples, np.where(is_own, 1, noise.shelf), work)
+
+
+def _to_samples(blocks: Floats, fit: Candidate, n_samples: int) -> Floats:
+    """Each block's value for its samples; the first and last reach to the ends of the band."""
+    edges = (fit.start_samples + _BLOCK_SAMPLES * np.arange(_N_BLOCKS + 1)).clip(0, n_samples)
+    edges[0], edges[-1] = 0, n_samples
+    return np.repeat(blocks.astype(np.float32), np.diff(edges.astype(int)))

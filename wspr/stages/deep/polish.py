@@ -1,0 +1,102 @@
+"""Improving a fit by small steps, each judged by tracking the channel afresh. The loops are in
+csrc/climb.h."""
+
+from wspr import _dsp
+from wspr.protocol.constants import N_SYMBOLS, SYMBOL_S, SYNC
+from wspr.stages.band import Candidate
+from wspr.stages.deep.alignment import Alignment, narrowed_units
+from wspr.stages.deep.channel import (
+    FADING_MODELS,
+    NO_PHASE,
+    SPREADS_HZ,
+    Tracked,
+    Words,
+    new_record,
+    track_fit,
+)
+from wspr.stages.workspace import Workspace
+
+_RETIME_STEP = Candidate(0, 0.08)
+_DISAGREEING_S = 0.12  # the search's own grid explains a smaller difference
+_NEARLY_STRAIGHT_HZ = 0.6  # of drift and bend: the tones still lie in their correlators
+_STRAIGHT_NATS = 2.0  # what drift, bend and clock gain by chance
+
+
+def retime(alignment: Alignment, start: Tracked, searched_dt_s: float, work: Workspace) -> Tracked:
+    """The start under which the symbols are likeliest, with the data still unknown.
+
+    Alignment leans on phase, and can be half a symbol out for a signal that has little.
+    """
+    if abs(start.fit.dt_s - searched_dt_s) > _DISAGREEING_S:
+        other = start.fit._replace(dt_s=searched_dt_s, clock_error=0.0)
+        rival = track_fit(other, alignment.cells(other), work, start.clarity)
+        start = max(start, rival, key=lambda tracked: tracked.log_likelihood)
+    return _climb(alignment, start, [_RETIME_STEP], start.log_likelihood, None, 0, work)
+
+
+def settle(alignment: Alignment, start: Tracked, work: Workspace) -> Tracked:
+    """The likeliest fit nearby, with the data still unknown.
+
+    Alignment takes a weak signal's fading for drift, above all when part of it is drowned.
+    """
+    fit = start.fit
+    middle_s = fit.dt_s + fit.clock_error * N_SYMBOLS * SYMBOL_S / 2
+    if abs(fit.drift_hz) + abs(fit.bend_hz) < _NEARLY_STRAIGHT_HZ:
+        straight = Candidate(fit.freq_hz + fit.bend_hz / 3, middle_s, score=fit.score)
+        rival = track_fit(straight, alignment.cells(straight), work, start.clarity)
+        if rival.log_likelihood + _STRAIGHT_NATS > start.log_likelihood:
+            start = rival
+    late, _, *curves = _steps(start.best_model)
+    steps = [late, *curves[: 1 if start.fit is not fit else 3]]
+    return _climb(alignment, start, steps, start.log_likelihood, None, 0, work)
+
+
+def polish(
+    alignment: Alignment, start: Tracked, model: int, word: Words, work: Workspace
+) -> Tracked:
+    """The nearby fit under which `word`, one row of `code_words`, scores most.
+
+    A wrong word gains a little too, so a score on the returned channel must be discounted.
+    """
+    height = float(start.channel.score_bits(model, word[None])[0])
+    return _climb(alignment, start, _steps(model), height, word, model, work)
+
+
+def _climb(
+    alignment: Alignment,
+    start: Tracked,
+    steps: list[Candidate],
+    height: float,
+    word: Words | None,
+    model: int,
+    work: Workspace,
+) -> Tracked:
+    fit, record = start.fit, new_record()
+    taken, summary = _dsp.climb(
+        alignment.narrowed,
+        alignment._change_to(fit),
+        [narrowed_units(step) for step in steps],
+        height,
+        word,
+        model,
+        SYNC,
+        FADING_MODELS,
+        record,
+        work.floats,
+        start.clarity,
+    )
+    for step, n in zip(steps, taken, strict=True):
+        fit = Candidate(*(a + n * b for a, b in zip(fit, step, strict=True))) if n else fit
+    return Tracked(fit, record, summary, start.clarity) if any(taken) else start
+
+
+def _steps(model: int) -> list[Candidate]:
+    """Changes of about one standard error of the blind fit, which grows with the spread."""
+    spread_hz = 1.0 if model == NO_PHASE else SPREADS_HZ[model]
+    late_s = 0.015 + 0.05 * spread_hz
+    slip = Candidate(0, -late_s, clock_error=2 * late_s / (N_SYMBOLS * SYMBOL_S))
+    steps = [Candidate(0, late_s), slip]
+    if spread_hz < 1:
+        hz = 0.002 + 0.15 * spread_hz
+        steps += [Candidate(hz), Candidate(0, drift_hz=3 * hz), Candidate(-hz, bend_hz=3 * hz)]
+    return steps

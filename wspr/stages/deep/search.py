@@ -1,0 +1,100 @@
+"""A search for the sync pattern itself, which needs no visible peak in the spectrum."""
+
+from functools import lru_cache
+from math import log1p
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wspr import _dsp
+from wspr.protocol.constants import SYNC
+from wspr.stages.band import Candidate, Floats, Span, start_to_dt_s
+from wspr.stages.front.stft import BIN_HZ, MIDDLE_BIN, N_BINS
+from wspr.stages.front.waterfall import HOP_SAMPLES, Waterfall, to_bin, to_frames
+from wspr.stages.workspace import Workspace
+
+MAX_DRIFT_HZ = 60.0
+_STARTS_AT_ONCE = 96  # 16 s; each such stretch of a long search gives its own candidates
+_MANY_TRACKS = 20  # with more, every second start is enough: a drifting fit is rough anyway
+_SCORE_DEVIATION = 27.0  # of the kernel's score in pure noise
+_PENALTY_PER_NAT = 5.0  # kernel score that a marginal signal gains for each nat of likelihood
+
+
+def search(
+    view: Waterfall,
+    *,
+    range_hz: Span = (-110.0, 110.0),
+    dt_range_s: Span = (-5.0, 7.0),
+    max_drift_hz: float = 4.0,
+    max_bend_hz: float = 0.0,
+    min_score: float = 3.5,
+    work: Workspace | None = None,
+) -> list[Candidate]:
+    """Places where the sync pattern stands `min_score` deviations out of the noise, best first."""
+    shapes, tracks, penalties = _tracks(max_drift_hz, max_bend_hz)
+    low, high = to_bin(range_hz[0]), to_bin(range_hz[1])
+    n_bins = min(N_BINS, (high - low + 18) // 16 * 16)
+    first_bin = min(max(low - 1, 0), N_BINS - n_bins)
+    scale, scratch = view.scale(), (work or Workspace()).floats
+    stride = 2 if len(tracks) > _MANY_TRACKS else 1
+    best = np.empty((3, n_bins), np.float32)
+    found = []
+    for first in (starts := to_frames(dt_range_s))[::_STARTS_AT_ONCE]:
+        n_starts = min(_STARTS_AT_ONCE, starts.stop - first)
+        _dsp.search(
+            view.power,
+            scale,
+            SYNC,
+            first,
+            n_starts,
+            stride,
+            first_bin,
+            tracks,
+            penalties,
+            best,
+            scratch,
+        )
+        scores, best_starts, best_tracks = best.tolist()
+        for i in _peaks(scores, min_score * _SCORE_DEVIATION):
+            if low <= first_bin + i <= high:
+                before, top, after = scores[i - 1 : i + 2]
+                between = (after - before) / (2 * (2 * top - before - after))
+                drift_hz, bend_hz = shapes[int(best_tracks[i])]
+                freq_hz = (first_bin + i + between - MIDDLE_BIN) * BIN_HZ - bend_hz / 3
+                dt_s = start_to_dt_s(best_starts[i] * HOP_SAMPLES)
+                found.append(
+                    Candidate(freq_hz, dt_s, drift_hz, bend_hz, 0.0, top / _SCORE_DEVIATION)
+                )
+    return sorted(found, key=lambda candidate: -candidate.score)
+
+
+def _peaks(scores: list[float], least: float) -> list[int]:
+    """The index of each local maximum above `least`."""
+    return [
+        i
+        for i, score in enumerate(scores[1:-1], 1)
+        if score > least and scores[i - 1] < score >= scores[i + 1]
+    ]
+
+
+@lru_cache(maxsize=8)
+def _tracks(
+    max_drift_hz: float, max_bend_hz: float
+) -> tuple[list[tuple[float, float]], NDArray[np.int32], Floats]:
+    """Each drift and bend to try, its bin offset in each segment, and the price of its rarity."""
+    if not (0 <= max_drift_hz <= MAX_DRIFT_HZ and 0 <= max_bend_hz <= MAX_DRIFT_HZ / 6):
+        raise ValueError(f"cannot search a drift of {max_drift_hz} Hz and bend of {max_bend_hz} Hz")
+    drift_step_hz = 1.5 * BIN_HZ
+    n_drifts, n_bends = round(max_drift_hz / drift_step_hz), round(max_bend_hz / BIN_HZ)
+    shapes = [
+        (drift * drift_step_hz, bend * BIN_HZ)
+        for drift in range(-n_drifts, n_drifts + 1)
+        for bend in range(-n_bends, n_bends + 1)
+    ]
+    x = (2 * np.arange(_dsp.SEGMENTS) + 1) / _dsp.SEGMENTS - 1
+    offsets_hz = np.array(shapes) @ np.array([x / 2, x * x - 1 / 3])
+    nats = [
+        0.7 * log1p((drift / 0.5) ** 2) + 0.7 * log1p((bend / 0.2) ** 2) for drift, bend in shapes
+    ]
+    tracks = np.rint(offsets_hz / BIN_HZ).astype(np.int32)
+    return shapes, tracks, np.array(nats, np.float32) * np.float32(_PENALTY_PER_NAT)

@@ -1,0 +1,90 @@
+"""Finding a carrier that sweeps through the band, as from a switching supply, and taking it out."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from wspr.protocol.constants import BASEBAND_RATE_HZ, SYMBOL_SAMPLES
+from wspr.stages.band import Band, Complex, Doubles, Floats
+from wspr.stages.front import tiles
+from wspr.stages.front.stft import BIN_HZ, MIDDLE_BIN, N_BINS
+from wspr.stages.front.waterfall import FRAMES_PER_SYMBOL, Waterfall
+
+_SIDE_BINS = (-9, -7, -5, 5, 7, 9)  # beyond a carrier's own width: what a ridge must stand above
+_MOST_CONTRAST = 10.0  # so that a ridge that is always there beats a louder one that is not
+_MOVE_NATS = 0.1 * np.abs(np.arange(-4, 5))  # the price of each move in a symbol, up to 4 Hz/s
+_LEAST_NATS = 1.6  # a mean along the smoothed path, counted where that is the loudest place nearby
+_TONE_BINS = 6  # what is nearby: as far as a beacon's tones stray from its path
+_LEAST_SPAN_HZ = 2.0  # with less it is a steady carrier, and has had its turn
+_PATH_SYMBOLS = 13
+# The path leaves an error of tenths of a hertz, so a short average finds the phase for a long one.
+_PHASE_HOPS, _SMOOTH_HOPS, _GAIN_HOPS = 17, 41, 61
+
+
+def find_sweep(view: Waterfall) -> Doubles | None:
+    """The frequency, in each symbol's time, of the plainest ridge, if that moves far."""
+    power = view.power[::FRAMES_PER_SYMBOL]
+    sides = sum(np.roll(power, bins, axis=1) for bins in _SIDE_BINS) / len(_SIDE_BINS)
+    nats = np.log(np.clip(power / (sides + 1e-30), 1, _MOST_CONTRAST))
+    path = _smoothed(_best_path(nats), _PATH_SYMBOLS)
+    rows = np.flatnonzero(power.any(axis=1))[:, None]
+    bins = (np.rint(path[rows]).astype(int) + np.arange(-_TONE_BINS, _TONE_BINS + 1)) % N_BINS
+    is_on_path = np.abs(power[rows, bins].argmax(axis=1) - _TONE_BINS) <= 1
+    along = nats[rows, bins][:, _TONE_BINS] * is_on_path
+    low, high = np.sort(path)[[len(path) // 10, -len(path) // 10]]
+    if along.sum() <= _LEAST_NATS * len(rows) or (high - low) * BIN_HZ < _LEAST_SPAN_HZ:
+        return None
+    return (path - MIDDLE_BIN) * BIN_HZ
+
+
+def remove_sweep(band: Band, path_hz: Doubles) -> None:
+    """Subtract, in place, the carrier that keeps near a path from `find_sweep`."""
+    middles = SYMBOL_SAMPLES * (np.arange(len(path_hz)) + 0.5)
+    hz = np.interp(np.arange(len(band.samples)), middles, path_hz)
+    angles = 2 * np.pi / BASEBAND_RATE_HZ * np.cumsum(hz)
+    rough = _gains(band, _phasors(angles), _PHASE_HOPS)
+    angles += _to_samples(_smoothed(np.unwrap(np.angle(rough)), _SMOOTH_HOPS))
+    carrier = _phasors(angles)
+    gains = _gains(band, carrier, _GAIN_HOPS)
+    band.samples[:] -= carrier * (_to_samples(gains.real) + 1j * _to_samples(gains.imag))
+
+
+def _best_path(nats: Floats) -> Doubles:
+    """Viterbi's search for one bin in each row, for the most nats less the prices of moves."""
+    reach = len(_MOVE_NATS) // 2
+    totals = np.full((len(nats) + 1, nats.shape[1] + 2 * reach), -np.inf, np.float32)
+    totals[0] = 0
+    ways = sliding_window_view(totals, nats.shape[1], axis=1)  # [row, move, bin]
+    prices = _MOVE_NATS.astype(np.float32)[:, None]
+    for i, row in enumerate(nats):
+        totals[i + 1, reach:-reach] = row + (ways[i] - prices).max(axis=0)
+    path = [int(totals[-1].argmax()) - reach]
+    for earlier in ways[-2:0:-1]:
+        path.append(path[-1] + int((earlier[:, path[-1]] - _MOVE_NATS).argmax()) - reach)
+    return np.array(path[::-1], float)
+
+
+def _gains(band: Band, carrier: Complex, n_hops: int) -> Complex:
+    """The carrier's gain around each hop of the tiles. Hops that are loud count for less."""
+    hops = (band.samples * carrier.conj()).reshape(-1, tiles.HOP_SAMPLES)
+    weights = band.weights.reshape(hops.shape).mean(axis=1) / (hops.var(axis=1) + 1e-30)
+    weights = np.minimum(weights, np.median(weights)) * hops.any(axis=1)
+    window = np.hanning(n_hops)
+    sums, totals = (np.convolve(x, window, "same") for x in (weights * hops.mean(axis=1), weights))
+    return np.asarray(sums / (totals + 1e-30) * (weights > 0), np.complex64)
+
+
+def _smoothed(values: Doubles, n: int) -> Doubles:
+    """A running mean that leaves a straight line as it is, to its very ends."""
+    window = np.hanning(n + 2)[1:-1]
+    padded = np.pad(values, n // 2, "reflect", reflect_type="odd")
+    return np.asarray(np.convolve(padded, window / window.sum(), "valid"), float)
+
+
+def _to_samples(hops: Doubles | Floats) -> Floats:
+    n = tiles.HOP_SAMPLES
+    return np.interp(np.arange(n * len(hops)), n * np.arange(len(hops)) + n / 2, hops).astype("f4")
+
+
+def _phasors(angles: Doubles) -> Complex:
+    wrapped = (angles % (2 * np.pi)).astype(np.float32)
+    return np.asarray(np.cos(wrapped) + 1j * np.sin(wrapped))

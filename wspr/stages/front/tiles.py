@@ -1,0 +1,89 @@
+"""The band as overlapping tiles of 0.17 s by 6 Hz, in which noise is measured and turned down."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from wspr import _dsp
+from wspr.protocol.constants import BASEBAND_RATE_HZ
+from wspr.stages.band import Band, Complex, Floats
+from wspr.stages.front.stft import stft_power
+from wspr.stages.workspace import Workspace
+
+N_COLUMNS, HOP_SAMPLES = _dsp.COLUMNS, _dsp.COLUMNS // 2
+N_STRIPS = 256  # of 1.5 Hz, each as long as the slot
+STRIPS_HZ = ((np.arange(N_STRIPS) + 0.5) / N_STRIPS - 0.5) * BASEBAND_RATE_HZ
+COLUMN_HZ = BASEBAND_RATE_HZ / N_COLUMNS
+COLUMNS_HZ = (np.arange(N_COLUMNS) - N_COLUMNS // 2) * COLUMN_HZ
+_WINDOW = np.hanning(N_COLUMNS + 1)[:-1].astype(np.float32)  # its skirts fall fast
+_WINDOW /= np.linalg.norm(_WINDOW)
+_CUTTING = _WINDOW * (-1) ** np.arange(N_COLUMNS)  # moves 0 Hz to the middle column
+_JOINING = _CUTTING / (_CUTTING**2 + np.roll(_CUTTING, HOP_SAMPLES) ** 2) / N_COLUMNS
+
+
+def to_column(freq_hz: ArrayLike) -> Floats:
+    """Where frequencies lie among the columns."""
+    return np.asarray(np.divide(freq_hz, COLUMN_HZ) + N_COLUMNS // 2, np.float32)
+
+
+def power(band: Band, work: Workspace) -> Floats:
+    """The squared magnitudes [row, column], on the scale of a sample's if the band is white.
+
+    Row r is centred on sample 32 r, and 0 Hz is in the middle column. The next call takes
+    them back.
+    """
+    out = work.frames(len(band.samples) // HOP_SAMPLES, N_COLUMNS)
+    stft_power(band, _WINDOW, -HOP_SAMPLES, HOP_SAMPLES, out, work)
+    return out
+
+
+def recorded(weights: Floats) -> NDArray[np.bool_]:
+    """Which rows lie clear of padding and of gaps."""
+    hops = (weights[::HOP_SAMPLES] > 0) & (weights[HOP_SAMPLES // 2 :: HOP_SAMPLES] > 0)
+    return np.asarray(hops & np.append(False, hops[:-1]))
+
+
+def between(values: Floats, n_steps: int = HOP_SAMPLES) -> Floats:
+    """Straight lines from each value to the next, in a circle: by default, from rows to samples."""
+    ramps = np.linspace([1, 0], [0, 1], n_steps, endpoint=False, dtype=np.float32).T
+    return np.asarray(np.stack([values, np.roll(values, -1)], axis=1) @ ramps).reshape(-1)
+
+
+def spectrum(samples: Complex, work: Workspace) -> Floats:
+    """The mean power in each of 256 strips of the band, on the same scale."""
+    plan = work.plan(1, len(samples))
+    plan.input[0] = samples
+    strips = (np.abs(plan.run()) ** 2).reshape(N_STRIPS, -1).mean(axis=1)
+    return np.asarray(np.fft.fftshift(strips) / len(samples), np.float32)
+
+
+def shaped(samples: Complex, gains: Floats, work: Workspace) -> Complex:
+    """New samples, in which each strip is multiplied by its gain.
+
+    Gains that differ greatly between tiles would leave copies of a strong signal 12 Hz away.
+    """
+    n = len(samples)
+    forward, inverse = work.plan(1, n), work.plan(1, n, inverse=True)
+    forward.input[0] = samples
+    response = between((gains / n).astype(np.float32), n // N_STRIPS)
+    np.multiply(forward.run(), np.roll(response, (n + n // N_STRIPS) // 2), out=inverse.input)
+    return np.array(inverse.run()[0])
+
+
+def filtered(samples: Complex, gains: Floats, work: Workspace) -> Complex:
+    """New samples, in which each tile is multiplied by its gain.
+
+    >>> tone = np.exp(0.3j * np.arange(640)).astype(np.complex64)
+    >>> halved = filtered(tone, np.full((20, 64), 0.5), Workspace())
+    >>> np.allclose(halved[:-32], tone[:-32] / 2, atol=1e-6)
+    True
+    """
+    forward, inverse = (work.plan(len(gains), N_COLUMNS, inverse=back) for back in (False, True))
+    hops, halves = samples.reshape(-1, HOP_SAMPLES), forward.input.reshape(len(gains), 2, -1)
+    halves[0, 0], halves[1:, 0], halves[:, 1] = 0, hops[:-1], hops
+    forward.input *= _CUTTING.astype(np.complex64)
+    np.multiply(forward.run(), gains, out=inverse.input)
+    frames = inverse.run()
+    frames *= _JOINING.astype(np.complex64)
+    joined = frames[:, HOP_SAMPLES:].copy()
+    joined[:-1] += frames[1:, :HOP_SAMPLES]
+    return joined.reshape(-1)

@@ -1,0 +1,89 @@
+"""The band's power against time and frequency, and the noise level that it shows."""
+
+from math import ceil, floor
+from typing import NamedTuple
+
+import numpy as np
+
+from wspr import _dsp
+from wspr.protocol.constants import SYMBOL_SAMPLES
+from wspr.stages.band import Band, Candidate, Floats, Span
+from wspr.stages.front.stft import BIN_HZ, MIDDLE_BIN, N_BINS, stft_power
+from wspr.stages.workspace import Workspace
+
+HOP_SAMPLES = _dsp.SEARCH_HOP
+FRAMES_PER_SYMBOL = SYMBOL_SAMPLES // HOP_SAMPLES
+_RAMP_SAMPLES = 64  # a symbol-long window with soft edges: strong signals leak less
+_WINDOW = np.convolve(np.ones(SYMBOL_SAMPLES + 1), np.ones(_RAMP_SAMPLES) / _RAMP_SAMPLES).astype(
+    np.float32
+)
+WINDOW_GAIN = float((_WINDOW**2).sum())
+_WHITEN_ABOVE = 1.6  # a bin louder than this many times the noise is scaled down to it
+# Where the floor on one side of a signal is this many times that on the other, as on a filter's
+# skirt, only the signal's own bins tell its noise.
+_EDGE_RATIO, _SIDE_BINS, _OWN_BINS = 2.5, 32, 3
+_SKIRT_SHARE = 0.01
+
+
+class Waterfall(NamedTuple):
+    """Power against time and frequency, one symbol to a frame and four frames to a symbol."""
+
+    power: Floats  # [frame, bin]; frame f is the symbol that would start at sample 64 f
+    mean: Floats  # of each bin, over the time that was recorded
+    noise: Floats  # the part of that mean which is not signals
+
+    def noise_power(self, freq_hz: float) -> float:
+        """The power that a sample would have if the whole band were as noisy as here."""
+        at = to_bin(freq_hz)
+        around = self.mean.take(range(at - _SIDE_BINS, at + _SIDE_BINS + 1), mode="wrap").tolist()
+        sides = around[:_SIDE_BINS], around[-_SIDE_BINS:]
+        low, high = sorted(sorted(side)[_SIDE_BINS // 3] for side in sides)
+        level = self.noise[at]
+        if high > _EDGE_RATIO * low:
+            own = sorted(around[_SIDE_BINS - _OWN_BINS : _SIDE_BINS + _OWN_BINS + 1])[_OWN_BINS]
+            level = min(max(own, low), high)
+        return float(level) / WINDOW_GAIN
+
+    def median_noise_power(self, range_hz: Span) -> float:
+        """The median of `noise_power` over a range of frequencies."""
+        levels = np.sort(self.noise[to_bin(range_hz[0]) : to_bin(range_hz[1]) + 1])
+        return float(levels[len(levels) // 2]) / WINDOW_GAIN
+
+    def peaks_hz(self, level: float) -> list[float]:
+        """The bins whose mean is `level` times the noise, and no mere skirt of a louder one."""
+        least = max(level * np.sort(self.noise)[MIDDLE_BIN], _SKIRT_SHARE * self.mean.max())
+        return [(b - MIDDLE_BIN) * BIN_HZ for b in np.flatnonzero(self.mean > least).tolist()]
+
+    def before_filter(self, gains: Floats) -> "Waterfall":
+        """With the levels from before equal strips of the band were multiplied by `gains`."""
+        sums = self.mean / np.repeat(gains, N_BINS // len(gains)) ** 2
+        return _with_levels(self.power, sums, 1, np.ones(8, np.float32))
+
+    def scale(self) -> Floats:
+        """A factor for each bin that brings noise to 1, and keeps loud bins from dominating."""
+        return np.asarray(1 / np.maximum(self.noise, self.mean / _WHITEN_ABOVE), np.float32)
+
+
+def to_bin(freq_hz: float) -> int:
+    """The waterfall's bin nearest to a frequency."""
+    return min(max(MIDDLE_BIN + round(freq_hz / BIN_HZ), 0), N_BINS - 1)
+
+
+def to_frames(dt_range_s: Span) -> range:
+    """The frames at which a transmission in this range of start times may begin."""
+    low, high = (Candidate(0, dt_s).start_samples / HOP_SAMPLES for dt_s in dt_range_s)
+    return range(floor(low), ceil(high) + 1)
+
+
+def waterfall(band: Band, *, work: Workspace | None = None) -> Waterfall:
+    """The band's waterfall and its noise level. `power` lasts until `work` is next used for one."""
+    work = work or Workspace()
+    power = work.frames(len(band.samples) // HOP_SAMPLES, N_BINS)
+    sums = stft_power(band, _WINDOW, -_RAMP_SAMPLES // 2, HOP_SAMPLES, power, work)
+    return _with_levels(power, sums, len(power), band.weights)
+
+
+def _with_levels(power: Floats, sums: Floats, n_frames: int, weights: Floats) -> Waterfall:
+    mean, noise = np.empty((2, N_BINS), np.float32)
+    _dsp.bin_levels(sums, n_frames, weights, mean, noise)
+    return Waterfall(power, mean, noise)
