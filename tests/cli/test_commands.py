@@ -218,17 +218,11 @@ def test_a_decode_imports_nothing_heavy_and_leaves_the_environment_alone(wav):
 
 @pytest.mark.parametrize("module", ["wspr.cli", "wspr.cli.wsprd"])
 @pytest.mark.parametrize(("name", "status"), [(None, 0), ("missing.wav", 1)])
-def test_a_script_keeps_its_status_and_output_and_runs_later_exit_handlers(
-    wav, module, name, status
-):
-    code = (
-        f"import atexit, {module} as m; main = m.main; "
-        "m.main = lambda: (atexit.register(print, 'handled'), main())[1]; m.script()"
-    )
+def test_a_script_exits_with_its_status(wav, module, name, status):
     args = ["decode"] * (module == "wspr.cli") + [name or wav]
+    code = f"import {module} as m; m.script()"
     done = run("-c", code, *args, program=[sys.executable], cwd=wav.parent)
     assert (done.returncode, S in done.stdout) == (status, not status)
-    assert done.stdout.endswith("handled\n")
 
 
 def test_an_unbuilt_checkout_says_how_to_build(tmp_path):

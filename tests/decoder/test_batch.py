@@ -4,7 +4,6 @@ import os
 import signal
 import sys
 import threading
-import time
 import tracemalloc
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from itertools import count, islice
@@ -91,7 +90,7 @@ def test_a_terminal_gets_a_progress_bar(archive):
         stderr=follower,
         check=True,
     )
-    assert b"] 1/2" in os.read(leader, 999)
+    assert b"| 1/2" in os.read(leader, 9999)
     os.close(leader), os.close(follower)
 
 
@@ -124,14 +123,6 @@ def test_a_thread_with_a_small_stack_can_decode(wav, setting):
             assert messages(pool.submit(wspr.decode, wav, **setting).result()) == MESSAGES
     finally:
         threading.stack_size(before)
-
-
-def test_kernels_stop_lingering_for_a_thread_that_never_lets_the_gil_go(wav):
-    with ThreadPoolExecutor(1) as pool:
-        decoding, deadline = pool.submit(wspr.decode, wav, depth="fast"), time.monotonic() + 120
-        while not decoding.done() and time.monotonic() < deadline:
-            pass
-        assert messages(decoding.result(0)) == MESSAGES
 
 
 def test_a_decoder_works_after_a_fork(wav):

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from wspr import __version__
-from wspr.cli.process import Parser, run_as_process, run_command, suggestion
+from wspr.cli.process import Parser, load, run_command, suggestion
 
 _COMMANDS = {
     "decode": "decode recordings",
@@ -26,7 +26,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def script() -> None:
     """`main`, as the whole of a process."""
-    run_as_process(main)
+    sys.exit(main())
 
 
 def _dispatch(argv: list[str]) -> int:
@@ -37,6 +37,7 @@ def _dispatch(argv: list[str]) -> int:
         prog="wspr",
         usage="wspr [-h] [--version] COMMAND ...",
         description="Decode WSPR beacon signals. `wspr COMMAND --help` describes a command.",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
         epilog="commands:\n" + "\n".join(f"  {name:10}{text}" for name, text in _COMMANDS.items()),
     )
     parser.add_argument("--version", action="version", version=f"wspr {__version__}")
@@ -46,11 +47,17 @@ def _dispatch(argv: list[str]) -> int:
         hint = suggestion(argv[0], _COMMANDS) or f"; the commands are {', '.join(_COMMANDS)}"
         parser.error(f"invalid choice of command: {argv[0]!r}{hint}")
     args = parser.parse_args(argv)
-    # Only the chosen command is imported: callers start a process for every slot.
-    command = import_module(f"wspr.cli.{args.command}")
+    command = load(args.command)
     parser = Parser(prog=f"wspr {args.command}", description=command.__doc__)
     command.add_arguments(parser)
-    return int(command.run(parser.parse_in_any_order(args.rest)))
+    parsed, unknown = parser.parse_known_args(args.rest)
+    if unknown:  # perhaps files that stand after an option
+        parsed, unknown = parser.parse_known_intermixed_args(args.rest)
+    if unknown:
+        known = re.findall(r"--[a-z][-a-z]*", parser.format_usage())
+        hint = suggestion(unknown[0].partition("=")[0], known)
+        parser.error(f"unrecognized arguments: {' '.join(unknown)}{hint}")
+    return int(command.run(parsed))
 
 
 def _starts_with_input(argv: list[str]) -> bool:

@@ -4,7 +4,7 @@ import argparse
 import os
 import sys
 from collections.abc import Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 from typing import Any
 
 from wspr.cli.options import (
@@ -23,7 +23,6 @@ from wspr.recordings.recording import Input
 from wspr.spot import Spots
 
 _Event = tuple[str, Spots | Exception | None]  # a file's spots, its error, or None at its end
-_BAR_WIDTH = 30
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -46,31 +45,38 @@ def run(args: argparse.Namespace) -> int:
     for problem in problems:
         warn(describe(problem))
     writer = SpotWriter(sys.stdout, args.format, with_file=args.format != "table" or len(files) > 1)
-    has_bar = len(files) > 1 and sys.stderr.isatty()
-    n_done, failed, noted = 0, set(), list[str]()
+    failed, noted = set(), list[str]()
     with ExitStack() as cleanup:
+        bar = _progress_bar(len(files), cleanup)
         for file, event in _events(files, decoder, options, args, cleanup):
-            if has_bar:
-                sys.stderr.write("\r\x1b[K")
-                sys.stderr.flush()
-            if isinstance(event, Spots):
-                writer.write(event, file)
-                for note in event.notes:
-                    if note not in noted:
+            with bar.external_write_mode(sys.stderr) if bar else nullcontext():
+                if isinstance(event, Spots):
+                    writer.write(event, file)
+                    for note in (note for note in event.notes if note not in noted):
                         warn(f"{file}: {note}")
-                noted = event.notes or noted  # what holds for slot after slot is said once
-            elif event:
-                warn(describe(event, file))
-                failed.add(file)
-            else:
-                n_done, noted = n_done + 1, []
-                if file not in failed:
+                    noted = event.notes or noted  # what holds for slot after slot is said once
+                elif event:
+                    warn(describe(event, file))
+                    failed.add(file)
+                elif file not in failed:
                     writer.end()
-            if has_bar and n_done < len(files):
-                bar = "#" * (_BAR_WIDTH * n_done // len(files))
-                sys.stderr.write(f"[{bar:{_BAR_WIDTH}}] {n_done}/{len(files)}")
-                sys.stderr.flush()
+            if event is None:
+                noted = []
+                if bar:
+                    bar.update()
     return 1 if failed or problems else 0
+
+
+def _progress_bar(n_files: int, cleanup: ExitStack) -> Any:
+    """A tqdm for a terminal, and otherwise None."""
+    if n_files < 2 or not sys.stderr.isatty():
+        return None
+    from tqdm import tqdm
+
+    tqdm.monitor_interval = 0  # that would be a thread, and workers are forked
+    rows, columns = 24, os.get_terminal_size(sys.stderr.fileno()).columns or 80
+    bar = tqdm(total=n_files, unit="file", leave=False, nrows=rows, ncols=columns - 1)
+    return cleanup.enter_context(bar)
 
 
 def _events(

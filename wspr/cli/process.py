@@ -1,14 +1,14 @@
 """What every command shares as a process: its start-up, its messages and its ways to end."""
 
 import argparse
-import atexit
 import gc
 import os
-import re
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
-from typing import Any, NoReturn
+from importlib import import_module
+from types import ModuleType
+from typing import NoReturn
 
 from wspr.errors import printable
 
@@ -29,35 +29,8 @@ def checking_usage() -> Iterator[None]:
         raise UsageError(str(error)) from None
 
 
-class _Formatter(argparse.HelpFormatter):
-    """argparse makes a formatter for every option, and would import shutil to find its width."""
-
-    def __init__(self, prog: str) -> None:
-        super().__init__(prog, width=80)
-
-
 class Parser(argparse.ArgumentParser):
-    """Starts quickly, and reports misuse in one line."""
-
-    def __init__(self, **options: Any) -> None:
-        super().__init__(formatter_class=_Formatter, **options)
-
-    def format_help(self) -> str:
-        self.formatter_class = (
-            argparse.RawDescriptionHelpFormatter if self.epilog else argparse.HelpFormatter
-        )
-        return super().format_help()
-
-    def parse_in_any_order(self, argv: list[str]) -> argparse.Namespace:
-        """`parse_intermixed_args`, which is slow, only if options stand between the files."""
-        args, left_over = self.parse_known_args(argv)
-        if left_over:
-            args, left_over = self.parse_known_intermixed_args(argv)
-        if left_over:
-            known = re.findall(r"--[a-z][-a-z]*", self.format_usage())
-            hint = suggestion(left_over[0].partition("=")[0], known)
-            self.error(f"unrecognized arguments: {' '.join(left_over)}{hint}")
-        return args
+    """Reports misuse in one line."""
 
     def error(self, message: str) -> NoReturn:
         self.exit(MISUSE, f"{self.prog}: {printable(message)} (see {self.prog} --help)\n")
@@ -88,12 +61,18 @@ def describe(error: BaseException, name: str = "") -> str:
     return f"{name}: {cause}" if name else text
 
 
-def run_command(command: Callable[[], int]) -> int:
-    """Run a command so that nothing a user can do ends in a traceback."""
+def load(module: str) -> ModuleType:
+    """Import a command. Callers start a process for every slot, so the others are left alone."""
     if "numpy" not in sys.modules:
         # Nothing here gains from BLAS threads, and starting them costs more than a decode.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
         gc.set_threshold(100_000)  # importing makes many objects and no garbage
+        import_module("numpy")  # it takes longer from the end of a deep chain of imports
+    return import_module(f"wspr.cli.{module}")
+
+
+def run_command(command: Callable[[], int]) -> int:
+    """Run a command so that nothing a user can do ends in a traceback."""
     try:
         status = command()
         sys.stdout.flush()
@@ -110,22 +89,6 @@ def run_command(command: Callable[[], int]) -> int:
             _discard_output()
         return MISUSE if isinstance(error, UsageError) else 1
     return status
-
-
-def run_as_process(main: Callable[[], int]) -> NoReturn:
-    """Exit with the status of `main`. Exit handlers run, but Python does not then take every
-    module apart, which costs a third as much as a decode."""
-    statuses: list[int] = []
-
-    @atexit.register  # before any others, so that it runs last
-    def skip_teardown() -> None:
-        with suppress(OSError, ValueError, AttributeError, IndexError):
-            sys.stdout.flush()
-            sys.stderr.flush()
-            os._exit(statuses[0])
-
-    statuses.append(main())
-    sys.exit(statuses[0])
 
 
 def _discard_output() -> None:

@@ -5,7 +5,7 @@ import os
 import sys
 from collections.abc import Sequence
 
-from wspr.cli.process import run_as_process, run_command
+from wspr.cli.process import load, run_command
 from wspr.errors import printable
 
 USAGE = """\
@@ -34,7 +34,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def script() -> None:
     """`main`, as the whole of a process."""
-    run_as_process(main)
+    sys.exit(main())
 
 
 def _parse_and_run(argv: list[str]) -> int:
@@ -51,9 +51,7 @@ def _parse_and_run(argv: list[str]) -> int:
     if not os.path.isdir(flags.setdefault("a", ".")):
         return _usage(f"Error: inaccessible data directory: {flags['a']!r}")
 
-    from wspr.cli.wsprd_run import run
-
-    return run(files[0], flags)
+    return int(load("wsprd_run").run(files[0], flags))
 
 
 def _usage(problem: str = "") -> int:

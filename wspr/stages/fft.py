@@ -14,13 +14,18 @@ from wspr.stages.band import Complex
 
 
 def _import_fftw() -> ModuleType:
-    """pyFFTW's compiled core alone. The package around it imports scipy and dask if it finds
-    them, which takes longer than decoding a slot."""
+    """pyFFTW's compiled core alone: the one place where we lean on another package's layout.
+
+    `import pyfftw` adds a tenth to a whole run, and more than doubles it if dask is installed,
+    which it then imports. If the core is not where it was, this falls back on that import.
+    """
     name = "pyfftw.pyfftw"
-    package = None if "pyfftw" in sys.modules or name in sys.modules else find_spec("pyfftw")
+    if name in sys.modules:
+        return sys.modules[name]
+    package = find_spec("pyfftw")
     core = package and PathFinder.find_spec(name, package.submodule_search_locations)
     if not core or not core.loader:
-        return import_module(name)
+        return import_module("pyfftw")
     module = module_from_spec(core)
     core.loader.exec_module(module)
     return module
