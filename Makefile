@@ -1,7 +1,7 @@
 # make demo, make test: see README.md. The other targets are described in CONTRIBUTING.md.
 PYTHON ?= python3
 BIN := .venv/bin
-KERNELS := setup.py $(wildcard wspr/*.pyx wspr/*.pxd wspr/csrc/*)
+KERNELS := setup.py $(shell find wspr -name '*.pyx' -o -name '*.pxd' -o -name '*.[ch]')
 
 .PHONY: build demo test lint package-check arm-test sanitize bench clean
 
@@ -45,4 +45,5 @@ bench: build .venv/with-tools
 	$(BIN)/asv run --python=same --config benchmarks/asv.conf.json $(ASV_FLAGS)
 
 clean:
-	rm -rf .arm .asv .venv build dist *.egg-info wspr/*.so
+	rm -rf .arm .asv .venv build dist *.egg-info
+	find wspr -name '*.so' -delete

@@ -16,17 +16,11 @@ from benchmarks import scenes
 from benchmarks.running import add_scene_arguments, print_row
 
 STAGES = {
-    "reading and conditioning": ["read_slots"],
+    "reading and conditioning": ["_baseband"],
     "noise model and blanker": ["measure_swell", "measure_noise", "blank_static"],
     "waterfall": ["waterfall"],
     "search": ["search"],
-    "alignment and channel tracking": [
-        "align_and_track",
-        "retime",
-        "settle",
-        "polish",
-        "track_fit",
-    ],
+    "alignment and channel tracking": ["align", "_climb", "track_fit"],
     "Fano and OSD": ["fano", "osd", "score_bits", "weigh"],
     "subtraction": ["subtract", "restore"],
 }

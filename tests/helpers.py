@@ -10,6 +10,7 @@ import numpy as np
 import soundfile
 import soxr
 
+from wspr.protocol import TONE_SPACING_HZ
 from wspr.simulate import Transmission, simulate_audio, simulate_baseband
 
 ROOT = Path(__file__).parents[1]
@@ -74,3 +75,19 @@ def run(*args, program=WSPR, stdin=b"", **options):
     done.stdout, done.stderr = done.stdout.decode(), done.stderr.decode()
     assert "Traceback" not in done.stderr
     return done
+
+
+def padded(x, indices):
+    inside = (indices >= 0) & (indices < len(x))
+    return np.where(inside, np.append(x, 0)[np.where(inside, indices, -1)], 0)
+
+
+def plain_cells(samples, fit):
+    n = np.arange(162 * 256)
+    x = 2 * (n + 0.5) / len(n) - 1
+    hz = fit.freq_hz + fit.drift_hz * x / 2 + fit.bend_hz * x**2 - 1.5 * TONE_SPACING_HZ
+    symbols = (
+        samples[round(fit.start_samples) + n] * np.exp(-2j * np.pi * np.cumsum(hz) / 375)
+    ).reshape(162, 256)
+    ramp = np.linspace(-1, 1, 256) * 3**0.5
+    return np.hstack([np.fft.fft(symbols)[:, :4], np.fft.fft(symbols * ramp)[:, :4]])

@@ -6,7 +6,7 @@ cdef extern from *:
     """
     #define WSPR_POLY0 0xF2D05351u
     #define WSPR_POLY1 0xE4613C47u
-    /* Partab[b] is the parity of byte b: each doubling appends the complement of what came before. */
+    /* Partab[b] is the parity of byte b: each doubling appends the complement so far. */
     #define WSPR_P2(p) p, !(p)
     #define WSPR_P8(p) WSPR_P2(p), WSPR_P2(!(p)), WSPR_P2(!(p)), WSPR_P2(p)
     #define WSPR_P32(p) WSPR_P8(p), WSPR_P8(!(p)), WSPR_P8(!(p)), WSPR_P8(p)

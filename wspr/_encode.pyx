@@ -2,8 +2,6 @@
 
 from libc.stdint cimport uint8_t, uint32_t, uint64_t
 
-from wspr._gil cimport linger_for_gil
-
 POLYNOMIALS = (POLY0, POLY1)
 
 
@@ -32,4 +30,3 @@ def encode_bits(uint64_t payload, int n_bits, uint8_t[::1] out not None):
             pair = ENCODE(state)
             out[2 * i] = pair >> 1
             out[2 * i + 1] = pair & 1
-        linger_for_gil()

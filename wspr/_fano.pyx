@@ -4,7 +4,6 @@ from libc.math cimport expf, fminf, log2f, lrintf
 from libc.stdint cimport int16_t, int32_t, int64_t, uint64_t
 
 from wspr._encode cimport ENCODE, MAX_BITS, TAIL_BITS, payload_bits_of
-from wspr._gil cimport linger_for_gil
 
 cdef struct Node:
     uint64_t state  # the encoder's register; its low bit is the branch being tried
@@ -93,7 +92,6 @@ def fano(const int32_t[:, ::1] branch_metrics not None, int delta, int64_t max_c
                 moves[cycles, 2] = node.gamma
                 moves[cycles, 3] = threshold
             cycles += 1
-        linger_for_gil()
     payload = nodes[n_payload - 1].state if node == end else None
     return payload, node.gamma, cycles, deepest - nodes
 
@@ -119,4 +117,3 @@ def llr_metrics(const float[::1] llrs not None, float scale, float bias, float m
                     metrics[half][bit] = <int16_t>lrintf(scale * bits)
             for bit in range(4):
                 out[node, bit] = metrics[0][bit >> 1] + metrics[1][bit & 1]
-        linger_for_gil()

@@ -2,7 +2,10 @@
 
 import numpy as np
 
-from wspr import _dsp, stages
+from wspr import stages
+from wspr.kernels.front import spectra
+from wspr.kernels.front.noise import find_patches
+from wspr.kernels.removal import subtraction
 from wspr.protocol import convolve, deinterleave, encode, pack
 from wspr.simulate import Transmission, simulate_audio
 from wspr.stages.classic.soft import llr_branch_metrics
@@ -29,13 +32,13 @@ class _OneSignal:
         self.metrics = stages.branch_metrics(soft, stages.metric_table(40, 0.9))
         self.aligned = stages.align(self.band, self.place)
         self.cells = self.aligned.cells()
-        self.tracked = track_fit(self.aligned.fit, self.cells, self.work)
+        self.tracked = track_fit(self.aligned, self.aligned.fit, self.work)
         self.channel = self.tracked.channel
         self.words = stages.osd(self.channel.llrs(3))
         self.tones, self.payload = encode(MESSAGE), pack(MESSAGE)
         self.replica = stages.subtract(self.band, self.tones, self.place)
         restore(self.band, self.replica)
-        self.tiles = np.ones((3, 1441, 64), np.float32)
+        self.tiles = np.ones((1441, 64), np.float32)
         self.spectra, self.frames = np.ones((2, 48, 512), np.complex64)
 
 
@@ -122,15 +125,20 @@ class Kernels(_OneSignal):
     def time_correlate(self):
         stages.correlate(self.band, self.place)
 
-    def time_next_frames(self):
-        power, sums, window = self.power[:48], self.power[48], self.band.weights[:320]
-        _dsp.next_frames(self.spectra, power, sums, *self.band, window, 0, 64, self.frames)
+    def time_sync_quality(self):
+        stages.sync_quality(self.magnitudes)
+
+    def time_cut_frames(self):
+        spectra.cut_frames(self.band, self.band.weights[:320], self.frames, first=0, hop=64)
+
+    def time_bin_power(self):
+        spectra.bin_power(self.spectra, self.power[:48], self.power[48])
 
     def time_bin_levels(self):
-        _dsp.bin_levels(self.view.mean, 1, self.band.weights, self.power[0], self.power[1])
+        spectra.bin_levels(self.view.mean, 1, self.band.weights)
 
     def time_find_patches(self):
-        _dsp.find_patches(*self.tiles)
+        find_patches(self.tiles)
 
     def time_llr_metrics(self):
         llr_branch_metrics(self.channel.llrs(3))
@@ -142,10 +150,10 @@ class Kernels(_OneSignal):
         self.channel.score_bits(3, self.words)
 
     def time_despread(self):
-        _dsp.despread(*self.band, *self.replica.waveform, self.replica.gains, self.work.floats)
+        subtraction.despread(self.band, self.replica.waveform, self.work.floats)
 
     def time_wiener(self):
-        _dsp.wiener(self.spectra[0], 100, 200, self.power[0, :256], self.spectra[1], np.empty(257))
+        subtraction.wiener(self.spectra[0], self.spectra[1], low=100, high=200)
 
     def time_subtract(self):
-        _dsp.subtract(self.band.samples, *self.replica.waveform, self.replica.gains, 0)
+        subtraction.subtract(self.band.samples, self.replica.waveform, self.replica.gains, 0)

@@ -206,6 +206,11 @@ def test_a_closed_pipe_or_a_full_device_ends_without_a_traceback(wav):
     assert (done.returncode, done.stderr) == (1, b"wspr: No space left on device\n")
 
 
+def test_numpy_is_not_loaded_before_the_command_can_set_it_up():
+    code = "import sys, wspr.cli, wspr.cli.wsprd; print('numpy' in sys.modules)"
+    assert run("-c", code, program=[sys.executable]).stdout == "False\n"
+
+
 def test_a_decode_imports_nothing_heavy_and_leaves_the_environment_alone(wav):
     code = (
         "import os, sys, wspr; before = dict(os.environ); "

@@ -1,16 +1,24 @@
 """Whatever a kernel is given, it works or raises. `make sanitize` checks its memory accesses."""
 
+from contextlib import suppress
+
 import numpy as np
 import pytest
 from helpers import noise
 from hypothesis import given
 from hypothesis import strategies as st
 
-from wspr import _dsp, _fano, _jelinek
+from wspr import _fano
+from wspr.kernels.classic import correlators, jelinek
+from wspr.kernels.decoding import osd, tracking
+from wspr.kernels.finding import alignment, search
+from wspr.kernels.front import filters, spectra
+from wspr.kernels.front.noise import blank, find_patches, survey
+from wspr.kernels.removal import subtraction
 from wspr.protocol import SYNC
-from wspr.stages.deep.channel import FADING_MODELS, new_record
-from wspr.stages.deep.ordered_statistics import _GENERATOR
-from wspr.stages.deep.subtraction import _PHASORS
+from wspr.stages import Band, Candidate, Workspace, align
+from wspr.stages.deep.channel import FADING_MODELS
+from wspr.stages.deep.ordered_statistics import code_words
 
 WILD = [0, 1, -1, 7, 511, 10**7, -(10**7), 2**31 - 1, 1e-40, 1e38, -1e38, np.inf, np.nan]
 
@@ -19,168 +27,142 @@ def floats(*shape):
     return np.abs(noise(shape))
 
 
+def call(*args, **keywords):
+    return dict(enumerate(args)) | keywords
+
+
 def calls():
-    scratch, edges, words = (
-        np.ones(_dsp.SCRATCH_FLOATS, np.float32),
-        256.0 * np.arange(5),
-        np.ones((3, 4), np.uint64),
+    work, band, fit = Workspace(), (noise(9984), floats(9984)), (40.0, 1.0, 1.0, 0.0, 0.01, 0.0)
+    work.floats[:], work.words[:] = 1, 1
+    scratch, words, power = work.floats, np.ones((3, 4), np.uint64), floats(40, 512)
+    metrics, narrowed = (
+        np.ones((81, 4), np.int32),
+        align(Band(*band), Candidate(0), min_score=-99).narrowed,
     )
-    metrics, narrowed = np.ones((81, 4), np.int32), floats(2, _dsp.NARROWED_FLOATS)
+    tracker, tracks = (
+        (SYNC, floats(162), FADING_MODELS, scratch),
+        (np.ones((2, 18), "i4"), floats(2)),
+    )
+    waveform, where = (
+        (256.0 * np.arange(5), np.ones(4), np.ones(4)),
+        {"starts": range(5), "bins": range(9, 25)},
+    )
+    channel = {"symbols": floats(162, 14), "backward": floats(1134, 8), "models": FADING_MODELS}
+    code = {"generator": code_words(1 << row for row in range(50)), "tag_costs": floats(128)}
     return {
-        _dsp.fold_filter: [floats(9), floats(99), floats(32), 4, noise(8), noise(30)],
-        _dsp.next_frames: [
-            noise((3, 512)),
-            floats(3, 512),
-            floats(512),
-            noise(999),
-            floats(999),
-            floats(64),
-            0,
-            64,
-            noise((4, 512)),
-        ],
-        _dsp.bin_levels: [floats(512), 9, floats(64), floats(512), floats(512)],
-        _dsp.steady_peaks: [floats(9, 512), floats(512), floats(512) / 9],
-        _dsp.blank: [noise(768), floats(768), floats(768), floats(3)],
-        _dsp.survey: [floats(130, 64), floats(130), floats(64), scratch],
-        _dsp.find_patches: [floats(9, 64), floats(9, 64), floats(9, 64)],
-        _dsp.correlate: [noise(999), 0, 1.0, 1.0, floats(162, 4)],
-        _dsp.search: [
-            floats(40, 512),
-            floats(512),
-            SYNC,
-            0,
-            5,
-            1,
-            9,
-            np.ones((2, 18), np.int32),
-            floats(2),
-            floats(3, 16),
-            scratch,
-        ],
-        _dsp.match: [floats(40, 512), np.ones(162, np.int32), 0, 5, 9, 16],
-        _dsp.align: [
-            noise(9999),
-            floats(9999),
-            SYNC,
-            False,
-            0.0,
-            1.0,
-            1.0,
-            0.0,
-            8,
-            -99.0,
-            np.ones((6, 6)),
-            narrowed,
-            scratch,
-            SYNC,
-            FADING_MODELS,
-            new_record(),
-        ],
-        _dsp.read_cells: [narrowed, (40.0, 0.0, 0.0, 0.0, 0.0), noise((162, 8))],
-        _dsp.track: [noise((162, 8)), SYNC, FADING_MODELS, new_record(), scratch, floats(162)],
-        _dsp.climb: [
-            narrowed,
-            (40.0, 0.0, 0.0, 0.0, 0.0),
-            [(1.0, 0.1, 0.0, 0.0, 0.01)] * 2,
-            -99.0,
-            words[0],
-            2,
-            SYNC,
-            FADING_MODELS,
-            new_record(),
-            scratch,
-            floats(162),
-        ],
-        _dsp.score_words: [
-            floats(162, 14),
-            FADING_MODELS,
-            1,
-            floats(1134, 8),
-            words,
-            words[0],
-            floats(3),
-        ],
-        _dsp.osd: [
-            noise(162).real,
-            _GENERATOR,
-            floats(128),
-            999,
-            words,
-            np.ones(_dsp.OSD_SCRATCH_WORDS, np.uint64),
-        ],
-        _dsp.despread: [
-            noise(999),
-            floats(999),
-            edges,
-            np.ones(4),
-            np.ones(4),
-            noise(16),
-            floats(64),
-        ],
-        _dsp.subtract: [noise(999), edges, np.ones(4), np.ones(4), noise(16), 1.0],
-        _dsp.wiener: [noise(64), 9, 20, floats(32), noise(64), np.ones(33)],
-        _dsp.take_out: [
-            noise(9999),
-            floats(9999),
-            SYNC,
-            _PHASORS,
-            np.zeros(_dsp.REPLICA_DOUBLES),
-            noise(648),
-            scratch,
-        ],
-        _fano.fano: [metrics, 60, 999, np.ones((9, 4), np.int64)],
-        _fano.llr_metrics: [floats(162), 10.0, 0.45, 8.0, metrics],
-        _jelinek.jelinek: [metrics, 999],
+        filters.fold_filter: call(
+            floats(9), floats(99), taps=floats(32), fold=noise(8), stride=4, n_out=30
+        ),
+        spectra.cut_frames: call(band, floats(64), noise((4, 512)), first=0, hop=64),
+        spectra.bin_power: call(noise((3, 512)), floats(3, 512), floats(512)),
+        spectra.bin_levels: call(floats(512), 9, floats(64)),
+        spectra.steady_peaks: call(power, mean=floats(512), noise=floats(512) / 9),
+        blank: call(band),
+        survey: call(floats(130, 64), scratch),
+        find_patches: call(floats(9, 64)),
+        correlators.correlate: call(band, fit),
+        correlators.sync_quality: call(floats(162, 4), SYNC),
+        search.search: call(
+            power, SYNC, scale=floats(512), tracks=tracks, scratch=scratch, **where
+        ),
+        search.match: call(power, np.ones(162, np.int32), **where),
+        alignment.align: call(
+            band, fit, SYNC, known=False, reach=8, min_score=-99.0, scratch=scratch
+        ),
+        alignment.read_cells: call(narrowed, fit),
+        tracking.track: call(noise((162, 8)), tracker),
+        tracking.climb: call(
+            narrowed, fit, [fit] * 2, tracker, height=-99.0, word=words[0], model=2
+        ),
+        tracking.score_words: call(words, words[0], model=1, **channel),
+        osd.osd: call(noise(162).real, n_patterns=999, n_words=3, scratch=work.words, **code),
+        subtraction.despread: call(band, waveform, scratch),
+        subtraction.subtract: call(noise(999), waveform, noise(16), 1.0),
+        subtraction.wiener: call(noise(64), noise(64), low=9, high=20),
+        subtraction.take_out: call(band, SYNC, fit, spacing=0.0, scratch=scratch),
+        _fano.fano: call(metrics, 60, 999, np.ones((9, 4), np.int64)),
+        _fano.llr_metrics: call(floats(162), 10.0, 0.45, 8.0, metrics),
+        jelinek.jelinek: call(metrics, 999),
     }
 
 
 CALLS = calls()
 
 
-def fresh(kernel):
-    return [a.copy() if isinstance(a, np.ndarray) else a for a in CALLS[kernel]]
+def run(kernel, arguments):
+    """Call it on copies that lie between guards, and see that those are left alone."""
+    rooms = []
+
+    def guarded(value):
+        if isinstance(value, tuple):
+            return tuple(map(guarded, value))
+        if not isinstance(value, np.ndarray):
+            return value
+        rooms.append(np.full(value.nbytes + 128, 0xA5, np.uint8))
+        copy = rooms[-1][64:-64].view(value.dtype).reshape(value.shape)
+        copy[...] = value
+        return copy
+
+    given_ = {key: guarded(value) for key, value in arguments.items()}
+    keywords = {key: given_.pop(key) for key in arguments if isinstance(key, str)}
+    try:
+        kernel(*given_.values(), **keywords)
+    finally:
+        assert all((room[:64] == 0xA5).all() and (room[-64:] == 0xA5).all() for room in rooms)
+
+
+def each_array_replaced(value, replace):
+    if isinstance(value, np.ndarray):
+        yield replace(value)
+    for i, part in enumerate(value if isinstance(value, tuple) else ()):
+        yield from (
+            (*value[:i], new, *value[i + 1 :]) for new in each_array_replaced(part, replace)
+        )
 
 
 @pytest.mark.parametrize("kernel", CALLS, ids=lambda kernel: kernel.__name__)
 def test_a_kernel_takes_sound_arguments_and_refuses_the_wrong_type(kernel):
-    arguments = fresh(kernel)
-    kernel(*arguments)
-    with pytest.raises((TypeError, ValueError)):
-        kernel(arguments[0].astype(np.complex128), *arguments[1:])
-    with pytest.raises(TypeError):
-        kernel(None, *arguments[1:])
+    run(kernel, arguments := CALLS[kernel])
+    for key, value in arguments.items():
+        for wrong in each_array_replaced(value, lambda array: array.astype(np.complex128)):
+            with pytest.raises((TypeError, ValueError)):
+                run(kernel, arguments | {key: wrong})
+        for missing in each_array_replaced(value, lambda _: None):
+            with suppress(TypeError, ValueError):  # a few may be None
+                run(kernel, arguments | {key: missing})
+
+
+def spoiled(old, data, wild):
+    if isinstance(old, tuple | list):
+        which = data.draw(st.integers(0, len(old) - 1))
+        parts = [spoiled(part, data, wild) if i == which else part for i, part in enumerate(old)]
+        return type(old)(parts * data.draw(st.sampled_from([1, 1, 1, 1, 0, 5])))
+    if isinstance(old, range):
+        first = data.draw(st.sampled_from(WILD[:8]))
+        return range(
+            first, first + data.draw(st.sampled_from([0, 16, 999])), data.draw(st.integers(1, 4))
+        )
+    if not isinstance(old, np.ndarray):
+        return data.draw(st.sampled_from(wild))
+    if data.draw(st.booleans()):
+        return np.resize(
+            old, [data.draw(st.sampled_from([0, 1, n - 1, n, n + 1])) for n in old.shape]
+        )
+    if old.dtype.kind in "fc" and data.draw(st.booleans()):
+        (new := old.copy()).flat[:: data.draw(st.sampled_from([1, 7]))] = data.draw(
+            st.sampled_from(WILD)
+        )
+        return new
+    random = np.random.default_rng(data.draw(st.integers(0, 99))).bytes(old.nbytes)
+    return np.frombuffer(random, old.dtype).reshape(old.shape)
 
 
 @pytest.mark.parametrize("kernel", CALLS, ids=lambda kernel: kernel.__name__)
 @given(data=st.data())
 def test_a_kernel_given_anything_stays_inside_its_arrays(kernel, data):
-    arguments, guarded = fresh(kernel), []
-    which = data.draw(st.integers(0, len(arguments) - 1))
-    old, rng = arguments[which], np.random.default_rng(data.draw(st.integers(0, 99)))
-    if isinstance(old, tuple):
-        arguments[which] = tuple(data.draw(st.sampled_from([value, *WILD])) for value in old)
-    elif isinstance(old, list):
-        arguments[which] = [(data.draw(st.sampled_from(WILD)),) * 5] * data.draw(st.integers(0, 9))
-    elif not isinstance(old, np.ndarray):
-        arguments[which] = data.draw(
-            st.sampled_from(WILD[:7] if kernel is _jelinek.jelinek else WILD)
-        )
-    elif data.draw(st.booleans()):
-        arguments[which] = np.resize(
-            old, [data.draw(st.sampled_from([0, 1, n - 1, n, n + 1])) for n in old.shape]
-        )
-    elif old.dtype.kind in "fc" and data.draw(st.booleans()):
-        old.flat[:: data.draw(st.sampled_from([1, 7]))] = data.draw(st.sampled_from(WILD))
-    else:
-        arguments[which] = np.frombuffer(rng.bytes(old.nbytes), old.dtype).reshape(old.shape).copy()
-    for i, array in enumerate(arguments):
-        if isinstance(array, np.ndarray):
-            guarded.append(np.full(array.nbytes + 128, 0xA5, np.uint8))
-            arguments[i] = guarded[-1][64:-64].view(array.dtype).reshape(array.shape)
-            arguments[i][...] = array
+    key = data.draw(st.sampled_from(list(CALLS[kernel])))
+    new = spoiled(CALLS[kernel][key], data, WILD[:7] if kernel is jelinek.jelinek else WILD)
     try:
-        kernel(*arguments)
-    except (ValueError, TypeError, OverflowError) as error:
+        run(kernel, CALLS[kernel] | {key: new})
+    except (ValueError, TypeError, OverflowError, IndexError) as error:
         assert str(error)
-    assert all((room[:64] == 0xA5).all() and (room[-64:] == 0xA5).all() for room in guarded)

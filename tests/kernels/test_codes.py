@@ -5,7 +5,8 @@ import heapq
 import numpy as np
 import pytest
 
-from wspr import _encode, _fano, _jelinek
+from wspr import _encode, _fano
+from wspr.kernels.classic import jelinek as _jelinek
 from wspr.protocol import convolve
 from wspr.stages.classic.soft import llr_branch_metrics
 

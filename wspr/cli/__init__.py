@@ -5,10 +5,10 @@ import os
 import re
 import sys
 from collections.abc import Sequence
-from importlib import import_module
+from functools import partial
 
 from wspr import __version__
-from wspr.cli.process import Parser, load, run_command, suggestion
+from wspr.cli.process import Parser, exit_with, load, run_command, suggestion
 
 _COMMANDS = {
     "decode": "decode recordings",
@@ -17,6 +17,7 @@ _COMMANDS = {
     "encode": "print the tones of a message",
     "simulate": "write a recording with known contents",
 }
+_FORMATTER = partial(argparse.RawDescriptionHelpFormatter, width=100)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -26,7 +27,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def script() -> None:
     """`main`, as the whole of a process."""
-    sys.exit(main())
+    exit_with(main())
 
 
 def _dispatch(argv: list[str]) -> int:
@@ -37,7 +38,7 @@ def _dispatch(argv: list[str]) -> int:
         prog="wspr",
         usage="wspr [-h] [--version] COMMAND ...",
         description="Decode WSPR beacon signals. `wspr COMMAND --help` describes a command.",
-        formatter_class=argparse.RawDescriptionHelpFormatter,
+        formatter_class=_FORMATTER,
         epilog="commands:\n" + "\n".join(f"  {name:10}{text}" for name, text in _COMMANDS.items()),
     )
     parser.add_argument("--version", action="version", version=f"wspr {__version__}")
@@ -48,7 +49,9 @@ def _dispatch(argv: list[str]) -> int:
         parser.error(f"invalid choice of command: {argv[0]!r}{hint}")
     args = parser.parse_args(argv)
     command = load(args.command)
-    parser = Parser(prog=f"wspr {args.command}", description=command.__doc__)
+    parser = Parser(
+        prog=f"wspr {args.command}", description=command.__doc__, formatter_class=_FORMATTER
+    )
     command.add_arguments(parser)
     parsed, unknown = parser.parse_known_args(args.rest)
     if unknown:  # perhaps files that stand after an option

@@ -18,7 +18,7 @@ from wspr.cli.process import UsageError, describe, warn
 from wspr.decoder.api import Decoder, engine_of
 from wspr.output.tables import SpotWriter
 from wspr.recordings.folders import Unlisted, expand, without_doubles
-from wspr.recordings.joins import with_joints
+from wspr.recordings.joins import ALONE, with_joints
 from wspr.recordings.recording import Input
 from wspr.spot import Spots
 
@@ -104,7 +104,7 @@ def _events(
             yield file, None
         return
     engine, described = engine_of(decoder), Input(**options)
-    for file, joint in with_joints(files, described):
+    for file, joint in with_joints(files, described) if files[1:] else [(f, ALONE) for f in files]:
         try:
             source = sys.stdin.buffer if file == "-" else file
             for spots in engine.slots(source, described, joint):

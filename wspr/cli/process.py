@@ -91,6 +91,12 @@ def run_command(command: Callable[[], int]) -> int:
     return status
 
 
+def exit_with(status: int) -> NoReturn:
+    """End the process."""
+    gc.freeze()  # Python would look through every object for garbage, several times
+    sys.exit(status)
+
+
 def _discard_output() -> None:
     """Python would try again to flush standard output as it exits, and complain."""
     os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

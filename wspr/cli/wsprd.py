@@ -5,7 +5,7 @@ import os
 import sys
 from collections.abc import Sequence
 
-from wspr.cli.process import load, run_command
+from wspr.cli.process import exit_with, load, run_command
 from wspr.errors import printable
 
 USAGE = """\
@@ -34,7 +34,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def script() -> None:
     """`main`, as the whole of a process."""
-    sys.exit(main())
+    exit_with(main())
 
 
 def _parse_and_run(argv: list[str]) -> int:

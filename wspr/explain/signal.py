@@ -75,7 +75,7 @@ def _refinement(trace: Trace, attempt: Attempt) -> Section:
 
 def _channel(trace: Trace, attempt: Attempt) -> list[Section]:
     if attempt.tracked:
-        model = attempt.tracked.best_model if attempt.model == NO_PHASE else attempt.model
+        model = attempt.tracked.channel.best_model if attempt.model == NO_PHASE else attempt.model
         gains = attempt.tracked.channel.gains[:, model]
         source = f"before decoding, with the model for a Doppler spread of {SPREADS_HZ[model]:g} Hz"
     elif signal := next((s for s in trace.signals if s.attempt is attempt), None):

@@ -14,8 +14,9 @@ from wspr.explain.lessons import metric_section
 from wspr.explain.page import Section
 from wspr.explain.signal import signal_sections
 from wspr.explain.units import FIT_HEADINGS, audio_hz, fit_cells
+from wspr.kernels.arrays import Complex, Floats
 from wspr.recordings.source import Source
-from wspr.stages.band import SIGNAL_WIDTH_HZ, Complex, Floats, Span, make_band
+from wspr.stages.band import SIGNAL_WIDTH_HZ, Span, make_band
 from wspr.stages.classic.peaks import average_spectrum, spectrogram
 from wspr.stages.front.stft import BIN_HZ, MIDDLE_BIN
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from wspr.errors import RecordingError
+from wspr.kernels.arrays import Complex
 from wspr.recordings.recording import Block, scaled
 from wspr.recordings.slots import Alternative, Slot
 from wspr.recordings.tuning import Plan, Route
-from wspr.stages.band import Complex
 from wspr.stages.front.conditioning import Downconverter
 
 _MAX_SAMPLE = 1e30  # leaves room to add such samples up

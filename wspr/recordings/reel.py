@@ -6,13 +6,14 @@ from datetime import timedelta
 import numpy as np
 
 from wspr.errors import RecordingError
+from wspr.kernels.arrays import Complex
 from wspr.protocol.constants import BASEBAND_RATE_HZ, SIGNAL_SAMPLES, SLOT_S
 from wspr.recordings.baseband import Tuner
 from wspr.recordings.joins import ALONE, Joint, following_blocks
 from wspr.recordings.recording import Input, Recording
 from wspr.recordings.slots import MIN_USEFUL_SAMPLES, Slot, margins
 from wspr.recordings.tuning import check_length, make_plan
-from wspr.stages.band import Complex, Span
+from wspr.stages.band import Span
 
 _ONE_SLOT_SAMPLES = 125 * BASEBAND_RATE_HZ  # a recording up to this long is taken for one slot
 _ONE_MINUTE_SAMPLES = 65 * BASEBAND_RATE_HZ

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wspr.kernels.arrays import Complex
 from wspr.protocol.constants import BASEBAND_RATE_HZ, CENTRE_HZ, NOMINAL_START_S, SIGNAL_SAMPLES
-from wspr.stages.band import Complex, Span
+from wspr.stages.band import Span
 
 MIN_USEFUL_SAMPLES = 35 * BASEBAND_RATE_HZ  # 51 symbols: fewer cannot carry 50 bits
 _SILENCE = 1e-30

@@ -4,22 +4,19 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from wspr import _dsp
+from wspr.kernels.arrays import Complex, Doubles, Floats
+from wspr.kernels.boundary import GAINS_PER_SYMBOL
 from wspr.protocol.constants import BASEBAND_RATE_HZ, NOMINAL_START_S, SLOT_SAMPLES, TONE_SPACING_HZ
 
 if TYPE_CHECKING:
     from wspr.stages.workspace import Workspace
 
-Floats = NDArray[np.float32]
-Doubles = NDArray[np.float64]
-Complex = NDArray[np.complex64]
-Bytes = NDArray[np.uint8]
 Span = tuple[float, float]  # a low and a high value
 
 SIGNAL_WIDTH_HZ = 6.0
-GAIN_RATE_HZ = _dsp.GAINS_PER_SYMBOL * TONE_SPACING_HZ  # of a waveform's gains
+GAIN_RATE_HZ = GAINS_PER_SYMBOL * TONE_SPACING_HZ  # of a waveform's gains
 
 
 class Band(NamedTuple):
@@ -52,7 +49,7 @@ class Candidate(NamedTuple):
         return (self.dt_s + NOMINAL_START_S) * BASEBAND_RATE_HZ
 
     def for_kernels(self) -> tuple[float, ...]:
-        """The fields of a `Fit` in csrc/kernels.h, whose frequencies are in tone spacings."""
+        """The fields of a `Fit` in kernels.h, whose frequencies are in tone spacings."""
         hz = TONE_SPACING_HZ
         return (
             self.start_samples,

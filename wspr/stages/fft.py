@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from wspr.stages.band import Complex
+from wspr.kernels.arrays import Complex
 
 
 def _import_fftw() -> ModuleType:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from wspr import _dsp
-from wspr.stages.band import Complex, Floats
+from wspr.kernels.arrays import Complex, Floats
+from wspr.kernels.boundary import OSD_SCRATCH_WORDS, SCRATCH_FLOATS
 from wspr.stages.fft import Plan, empty_aligned
 
 _MAX_PLANS = 16  # recordings of ever new lengths must not pile them up
@@ -13,8 +13,8 @@ class Workspace:
     """Stages take one as `work`, and make their own if given none. Use one in each thread."""
 
     def __init__(self) -> None:
-        self.floats = empty_aligned(_dsp.SCRATCH_FLOATS, np.float32)
-        self.words = np.empty(_dsp.OSD_SCRATCH_WORDS, np.uint64)
+        self.floats = empty_aligned(SCRATCH_FLOATS, np.float32)
+        self.words = np.empty(OSD_SCRATCH_WORDS, np.uint64)
         self._frames: dict[int, Floats] = {}
         self._plans: dict[tuple[int, int, bool], Plan] = {}
         self._waveform = np.empty(0, np.complex64)

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from wspr.stages.band import Bytes, Candidate, Floats
+from wspr.kernels.arrays import Bytes, Floats
+from wspr.stages.band import Candidate
 from wspr.stages.classic.sequential import TreeSearch
 from wspr.stages.classic.soft import Metrics
 from wspr.stages.deep.alignment import Alignment
@@ -52,7 +53,7 @@ class Attempt:
     def adopt(self, tracked: Tracked, model: int | None = None) -> None:
         """Go on with this fit and channel, under this model or else the likeliest."""
         self.fit, self.sync, self.tracked = tracked.fit, tracked.sync, tracked
-        self.model = tracked.best_model if model is None else model
+        self.model = tracked.channel.best_model if model is None else model
 
     def consider(self, verdict: Verdict | None, method: str) -> bool:
         """Keep the verdict if it is the best so far or good enough, and say whether it was kept."""

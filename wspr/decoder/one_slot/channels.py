@@ -11,11 +11,12 @@ from wspr.decoder.one_slot.report import distinct, noise_dbfs, to_spots
 from wspr.decoder.one_slot.residual import Signal
 from wspr.decoder.settings import Settings
 from wspr.decoder.sounding import has_bumps
+from wspr.kernels.arrays import Complex
 from wspr.protocol.constants import BASEBAND_RATE_HZ
 from wspr.protocol.message import unpack
 from wspr.recordings.slots import Slot
 from wspr.spot import Spot, Spots
-from wspr.stages.band import Complex, make_band
+from wspr.stages.band import make_band
 from wspr.stages.deep.recall import Station
 from wspr.stages.workspace import Workspace
 

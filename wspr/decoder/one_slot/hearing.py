@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from wspr.stages.band import SIGNAL_WIDTH_HZ, Band, Candidate, Floats, Span
+from wspr.kernels.arrays import Floats
+from wspr.stages.band import SIGNAL_WIDTH_HZ, Band, Candidate, Span
 from wspr.stages.front.blanker import blank_static
 from wspr.stages.front.noise import Noise, measure_noise, measure_swell
 from wspr.stages.front.tiles import COLUMNS_HZ

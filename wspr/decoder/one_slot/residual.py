@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 from wspr.decoder.one_slot.attempt import Attempt
 from wspr.decoder.one_slot.hearing import Hearing
+from wspr.kernels.arrays import Bytes
 from wspr.protocol.code import payload_tones
-from wspr.stages.band import SIGNAL_WIDTH_HZ, Band, Bytes, Candidate, Span, overlapping
+from wspr.stages.band import SIGNAL_WIDTH_HZ, Band, Candidate, Span, overlapping
 from wspr.stages.deep.exposure import subtract_exposed
 from wspr.stages.deep.subtraction import Replica, restore
 from wspr.stages.front.carriers import find_carriers, remove_carrier

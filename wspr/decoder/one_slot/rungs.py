@@ -6,7 +6,7 @@ from wspr.protocol.code import deinterleave, payload_tones
 from wspr.stages.band import Band, Candidate
 from wspr.stages.classic.sequential import fano
 from wspr.stages.classic.soft import llr_branch_metrics
-from wspr.stages.deep.alignment import Alignment, align_and_track
+from wspr.stages.deep.alignment import Alignment, align
 from wspr.stages.deep.channel import NO_PHASE, SPREADS_HZ, Channel, Tracked, track_fit
 from wspr.stages.deep.evidence import rests_on_one_tone, weigh
 from wspr.stages.deep.exposure import track_exposed
@@ -47,12 +47,12 @@ def try_candidate(
 def _climb_rungs(
     band: Band, noise: Noise, candidate: Candidate, round_: Round, work: Workspace
 ) -> Attempt:
-    alignment, tracked = align_and_track(
-        band, candidate, None, round_.reach_s, round_.min_align_score, work
-    )
+    reach_s, least = round_.reach_s, round_.min_align_score
+    alignment = align(band, candidate, reach_s=reach_s, min_score=least, work=work)
     attempt = Attempt(candidate, alignment.fit, alignment=alignment)
-    if not tracked:
+    if not alignment.found:
         return attempt
+    tracked = track_fit(alignment, alignment.fit, work)
     if not noise.is_steady:
         tracked, attempt.swell_is_gain = track_exposed(noise, alignment, tracked, work)
     attempt.adopt(tracked)
@@ -71,7 +71,7 @@ def _climb_rungs(
         return attempt
     attempt.outcome, likelihoods = "not enough evidence", tracked.channel.log_likelihoods.tolist()
     second = sorted(range(len(likelihoods)), key=likelihoods.__getitem__)[-2]
-    for model in [tracked.best_model, *[NO_PHASE] * is_doubted, second][: round_.n_models]:
+    for model in [tracked.channel.best_model, *[NO_PHASE] * is_doubted, second][: round_.n_models]:
         if not attempt.method:
             _try_osd(attempt, tracked, model, round_, work)
     if is_doubted and tracked.information_bits >= _JITTER_FROM_BITS:
@@ -125,8 +125,8 @@ def _try_jitters(
     for k in (-1, 1, -2, 2)[: round_.n_jitters]:
         if not attempt.method:
             fit = middle.fit._replace(dt_s=middle.fit.dt_s + k * _JITTER_S)
-            tracked = track_fit(fit, alignment.cells(fit), work, middle.clarity)
-            _try_osd(attempt, tracked, tracked.best_model, round_, work, _JITTER_COST_BITS)
+            tracked = track_fit(alignment, fit, work, middle.clarity)
+            _try_osd(attempt, tracked, tracked.channel.best_model, round_, work, _JITTER_COST_BITS)
 
 
 def _try_osd(

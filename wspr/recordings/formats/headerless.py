@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wspr.errors import RecordingError
+from wspr.kernels.arrays import Complex
 from wspr.protocol.constants import AUDIO_RATE_HZ, BASEBAND_RATE_HZ, SLOT_S
 from wspr.recordings.formats.bytestream import Readable, read_fully
 from wspr.recordings.labels.label import Label, radio_hz
@@ -20,7 +21,6 @@ from wspr.recordings.recording import (
     sample_bytes,
     scaled,
 )
-from wspr.stages.band import Complex
 
 C2_HEADER = struct.Struct("<14sid")  # the file's own name, 2 or 15 minutes, and the dial in MHz
 C2_SAMPLES = SLOT_S * BASEBAND_RATE_HZ

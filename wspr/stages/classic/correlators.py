@@ -4,9 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from wspr import _dsp
-from wspr.protocol.constants import BASEBAND_RATE_HZ, N_SYMBOLS, SYNC, TONE_SPACING_HZ
-from wspr.stages.band import Band, Candidate, Floats
+from wspr.kernels.arrays import Floats
+from wspr.kernels.classic import correlators
+from wspr.protocol.constants import BASEBAND_RATE_HZ, SYNC
+from wspr.stages.band import Band, Candidate
 
 # Each step: the field that it varies, the spacing, how many to try either side, and whether it is
 # one of the fine steps that only a promising candidate gets.
@@ -17,16 +18,12 @@ REFINEMENT_STEPS = (
     ("dt_s", 16 / BASEBAND_RATE_HZ, 2, True),
     ("freq_hz", 0.05, 2, True),
 )
-_SYNC_SIGNS = np.outer(2.0 * SYNC - 1, [-1, 1, -1, 1]).reshape(-1)
-_SIGNED_AND_PLAIN = np.array([_SYNC_SIGNS, abs(_SYNC_SIGNS)], np.float32)
 
 
 def correlate(band: Band, candidate: Candidate) -> Floats:
     """Magnitudes [symbol, tone] of the 256-sample correlations along the candidate's drift line."""
-    magnitudes = np.empty((N_SYMBOLS, 4), np.float32)
-    freq, drift = candidate.freq_hz / TONE_SPACING_HZ, candidate.drift_hz / TONE_SPACING_HZ
-    _dsp.correlate(band.samples, round(candidate.start_samples), freq, drift, magnitudes)
-    return magnitudes
+    start, *rest = candidate.for_kernels()
+    return correlators.correlate(band, (round(start), *rest))
 
 
 def sync_quality(magnitudes: Floats) -> float:
@@ -35,8 +32,8 @@ def sync_quality(magnitudes: Floats) -> float:
     >>> sync_quality(np.eye(4, dtype=np.float32)[SYNC])
     1.0
     """
-    contrast, total = (_SIGNED_AND_PLAIN @ magnitudes.reshape(-1)).tolist()
-    return float(contrast / (total + 1e-30))
+    rows = np.ascontiguousarray(magnitudes, np.float32).reshape(-1, 4)
+    return correlators.sync_quality(rows, SYNC)
 
 
 def refine(band: Band, candidate: Candidate, *, min_sync: float = 0.10) -> list[Candidate]:

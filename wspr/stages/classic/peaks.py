@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wspr.kernels.arrays import Floats
 from wspr.protocol.constants import N_SYMBOLS, SYMBOL_SAMPLES, SYNC
-from wspr.stages.band import Band, Candidate, Floats, Span, start_to_dt_s
+from wspr.stages.band import Band, Candidate, Span, start_to_dt_s
 from wspr.stages.front.stft import BIN_HZ, MIDDLE_BIN, N_BINS, stft_power
 from wspr.stages.workspace import Workspace
 

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wspr import _fano, _jelinek
+from wspr import _fano
+from wspr.kernels.classic import jelinek as _jelinek
 from wspr.stages.classic.soft import Metrics
 
 _MOVE_NAMES = ("forward", "back", "lower")

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wspr import _fano
+from wspr.kernels.arrays import Bytes, Doubles, Floats
 from wspr.protocol.constants import N_SYMBOLS, SYNC
-from wspr.stages.band import Bytes, Doubles, Floats
 
 Metrics = NDArray[np.int32]
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from wspr.stages.band import Doubles
+from wspr.kernels.arrays import Doubles
 
 MAX_CONSTRAINT_LENGTH = 12
 

@@ -1,15 +1,14 @@
-"""Alignment that uses as much phase coherence as a signal has. The loops are in csrc/align.h."""
+"""Alignment that uses as much phase coherence as a signal has."""
 
 from typing import NamedTuple
 
-import numpy as np
-
-from wspr import _dsp
-from wspr.protocol.constants import N_SYMBOLS, SYMBOL_S, SYNC
-from wspr.stages.band import Band, Bytes, Candidate, Complex, Doubles, Floats, fit_from_kernels
-from wspr.stages.deep.channel import FADING_MODELS, Tracked, new_record
+from wspr.kernels.arrays import Bytes, Complex, Doubles, Fit, Floats
+from wspr.kernels.finding import alignment as kernel
+from wspr.protocol.constants import SYMBOL_S, SYNC
+from wspr.stages.band import Band, Candidate, fit_from_kernels
 from wspr.stages.workspace import Workspace
 
+_NARROW_HZ = kernel.NARROW_SAMPLES / SYMBOL_S  # the rate of a narrowed signal
 STEP_NAMES = (
     "scan of starts",
     "without phase",
@@ -35,20 +34,12 @@ class Alignment(NamedTuple):
         Each symbol has a row: the four tones through a flat window, then through a rising ramp,
         which shows how the gain changed within the symbol.
         """
-        cells = np.empty((N_SYMBOLS, 8), np.complex64)
-        _dsp.read_cells(self.narrowed, self._change_to(near or self.fit), cells)
-        return cells
+        return kernel.read_cells(self.narrowed, self.change_to(near or self.fit))
 
-    def _change_to(self, near: Candidate) -> tuple[float, ...]:
+    def change_to(self, near: Candidate) -> Fit:
         """Where `near` lies in the narrowed signal."""
-        fit = self.fit
-        change = Candidate(
-            near.freq_hz - fit.freq_hz,
-            near.dt_s - fit.dt_s,
-            near.drift_hz - fit.drift_hz,
-            near.bend_hz - fit.bend_hz,
-            near.clock_error,
-        )
+        moves = (new - old for new, old in zip(near[:4], self.fit, strict=False))
+        change = Candidate(*moves)._replace(clock_error=near.clock_error)
         return narrowed_units(change, self.first_symbol)
 
     def steps(self) -> dict[str, Candidate]:
@@ -57,10 +48,9 @@ class Alignment(NamedTuple):
         return {name: fit_from_kernels(row) for name, row in rows if any(row)}
 
 
-def narrowed_units(change: Candidate, first_symbol: float = 0.0) -> tuple[float, ...]:
+def narrowed_units(change: Candidate, first_symbol: float = 0.0) -> Fit:
     """A change of fit as the kernels that read a narrowed signal take it."""
-    _, freq, drift, bend, clock, _ = change.for_kernels()
-    return first_symbol + change.dt_s / SYMBOL_S * 16, freq, drift, bend, clock
+    return first_symbol + change.dt_s * _NARROW_HZ, *change.for_kernels()[1:]
 
 
 def align(
@@ -73,39 +63,13 @@ def align(
     work: Workspace | None = None,
 ) -> Alignment:
     """Refine start, frequency, drift, bend and clock, from the sync bits or from known `tones`."""
-    return align_and_track(band, candidate, tones, reach_s, min_score, work or Workspace())[0]
-
-
-def align_and_track(
-    band: Band,
-    candidate: Candidate,
-    tones: Bytes | None,
-    reach_s: float,
-    min_score: float,
-    work: Workspace,
-) -> tuple[Alignment, Tracked | None]:
-    """`align`, and if that finds a fit, the channel along it."""
-    steps, record = np.empty((_dsp.LEVELS + 1, 6)), new_record()
-    narrowed = np.empty((2, _dsp.NARROWED_FLOATS), np.float32)
-    start, freq, drift, bend, _, _ = candidate.for_kernels()
-    found, first_symbol, fields, summary = _dsp.align(
-        band.samples,
-        band.weights,
+    found, fields, narrowed, first_symbol, steps = kernel.align(
+        band,
+        candidate.for_kernels(),
         SYNC if tones is None else tones,
-        tones is not None,
-        start,
-        freq,
-        drift,
-        bend,
-        round(16 * reach_s / SYMBOL_S),
-        min_score,
-        steps,
-        narrowed,
-        work.floats,
-        SYNC,
-        FADING_MODELS,
-        record,
+        known=tones is not None,
+        reach=round(reach_s * _NARROW_HZ),
+        min_score=min_score,
+        scratch=(work or Workspace()).floats,
     )
-    fit = fit_from_kernels(fields)
-    alignment = Alignment(fit, found, narrowed, first_symbol, steps)
-    return alignment, Tracked(fit, record, summary) if found else None
+    return Alignment(fit_from_kernels(fields), found, narrowed, first_symbol, steps)

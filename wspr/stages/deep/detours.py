@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wspr.kernels.arrays import Complex, Doubles
 from wspr.protocol.constants import (
     BASEBAND_RATE_HZ,
     N_SYMBOLS,
@@ -11,7 +12,7 @@ from wspr.protocol.constants import (
     SYNC,
     TONE_SPACING_HZ,
 )
-from wspr.stages.band import Band, Candidate, Complex, Doubles, Waveform
+from wspr.stages.band import Band, Candidate, Waveform
 from wspr.stages.front.tiles import HOP_SAMPLES, between
 
 _PER_TONE, _REACH = 8, 16  # offsets of 0.18 Hz, up to 2.9 Hz on each side

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wspr.kernels.arrays import Bytes, Floats, Words
 from wspr.protocol.constants import N_SYMBOLS
 from wspr.protocol.prior import LEAST_SURPRISE_BITS, least_surprise_bits, surprise_bits
-from wspr.stages.band import Bytes, Floats
-from wspr.stages.deep.channel import Channel, Words
+from wspr.stages.deep.channel import Channel
 
 _RIVAL_BITS = 12.0  # a word this far behind the best is no rival
 _ONE_TONE_SHARE = 0.8
@@ -52,10 +52,8 @@ def rests_on_one_tone(channel: Channel, tones: Bytes) -> bool:
 
     A strong signal that is mirrored fits its own message like that, three tones away.
     """
-    re, im, noise = (
-        channel.symbols[:, :12].reshape(-1, 2, 6)[np.arange(N_SYMBOLS), tones // 2, :3].T
-    )
-    excess = np.bincount(tones, (re * re + im * im) / noise - 1)
+    cells = channel.observed["cells"][np.arange(N_SYMBOLS), tones // 2, 0]
+    excess = np.bincount(tones, np.abs(cells["value"]) ** 2 / cells["noise"] - 1)
     return bool(excess.max() > _ONE_TONE_SHARE * excess.sum())
 
 

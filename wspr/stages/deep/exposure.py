@@ -4,9 +4,10 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from wspr import _dsp
+from wspr.kernels.arrays import Bytes, Complex, Doubles, Floats
+from wspr.kernels.boundary import GAINS_PER_SYMBOL
 from wspr.protocol.constants import N_SYMBOLS, SYMBOL_SAMPLES
-from wspr.stages.band import Band, Bytes, Candidate, Complex, Doubles, Floats
+from wspr.stages.band import Band, Candidate
 from wspr.stages.deep.alignment import Alignment
 from wspr.stages.deep.channel import Tracked, track_fit
 from wspr.stages.deep.subtraction import Replica, restore, subtract
@@ -24,8 +25,8 @@ _ADDED_NATS, _ADDED_FACTOR = 2.0, 1.1
 # A signal with this SNR in a block, -18 dB, would show if it stayed wherever clarity is this low.
 _STRONG_SNR, _DROWNED = 7.0, 0.4
 _OWN_HZ = 8.0  # on each side of a transmission
-_N_BLOCKS = _dsp.GAINS_PER_SYMBOL * N_SYMBOLS
-_BLOCK_SAMPLES = SYMBOL_SAMPLES // _dsp.GAINS_PER_SYMBOL
+_N_BLOCKS = GAINS_PER_SYMBOL * N_SYMBOLS
+_BLOCK_SAMPLES = SYMBOL_SAMPLES // GAINS_PER_SYMBOL
 _MIDDLES = (np.arange(_N_BLOCKS) + 0.5) * _BLOCK_SAMPLES
 _X = (2 * np.arange(_N_BLOCKS) + 1) / _N_BLOCKS - 1
 
@@ -67,7 +68,7 @@ def track_exposed(
         clarity = blocks.reshape(N_SYMBOLS, -1).mean(axis=1)
         if clarity.mean() > _CLEAR:
             return plain
-        return track_fit(plain.fit, alignment.cells(plain.fit), work, clarity)
+        return track_fit(alignment, plain.fit, work, clarity)
 
     added = supposing(False)
     lifted = supposing(True) if noise.swell is not None and noise.patches else plain

@@ -1,15 +1,14 @@
-"""Ordered-statistics decoding. The loops are in csrc/osd.h."""
+"""Ordered-statistics decoding."""
 
 from collections.abc import Iterable
 
 import numpy as np
 
-from wspr import _dsp
+from wspr.kernels.arrays import Floats, Words
+from wspr.kernels.decoding import osd as kernel
 from wspr.protocol.code import convolve, interleave
 from wspr.protocol.constants import N_SYMBOLS, PAYLOAD_BITS
 from wspr.protocol.prior import tag_shares
-from wspr.stages.band import Floats
-from wspr.stages.deep.channel import Words
 from wspr.stages.workspace import Workspace
 
 
@@ -53,7 +52,12 @@ def osd(
     `llrs` are in the order on the air, and positive for 1. About `n_patterns` ways to flip the 50
     most reliable bits are tried. There are results for noise too: `weigh` tells which to believe.
     """
-    words = np.empty((n_words, 4), np.uint64)
-    llrs = np.ascontiguousarray(llrs, np.float32)
-    scratch = (work or Workspace()).words
-    return words[: _dsp.osd(llrs, _GENERATOR, _TAG_COSTS, n_patterns, words, scratch)]
+    llrs, scratch = np.ascontiguousarray(llrs, np.float32), (work or Workspace()).words
+    return kernel.osd(
+        llrs,
+        _GENERATOR,
+        tag_costs=_TAG_COSTS,
+        n_patterns=n_patterns,
+        n_words=n_words,
+        scratch=scratch,
+    )

@@ -1,18 +1,16 @@
-"""Improving a fit by small steps, each judged by tracking the channel afresh. The loops are in
-csrc/climb.h."""
+"""Improving a fit by small steps, each judged by tracking the channel afresh."""
 
-from wspr import _dsp
-from wspr.protocol.constants import N_SYMBOLS, SYMBOL_S, SYNC
+from wspr.kernels.arrays import Words
+from wspr.kernels.decoding.tracking import climb
+from wspr.protocol.constants import N_SYMBOLS, SYMBOL_S
 from wspr.stages.band import Candidate
 from wspr.stages.deep.alignment import Alignment, narrowed_units
 from wspr.stages.deep.channel import (
-    FADING_MODELS,
     NO_PHASE,
     SPREADS_HZ,
     Tracked,
-    Words,
-    new_record,
     track_fit,
+    tracker,
 )
 from wspr.stages.workspace import Workspace
 
@@ -29,9 +27,9 @@ def retime(alignment: Alignment, start: Tracked, searched_dt_s: float, work: Wor
     """
     if abs(start.fit.dt_s - searched_dt_s) > _DISAGREEING_S:
         other = start.fit._replace(dt_s=searched_dt_s, clock_error=0.0)
-        rival = track_fit(other, alignment.cells(other), work, start.clarity)
+        rival = track_fit(alignment, other, work, start.clarity)
         start = max(start, rival, key=lambda tracked: tracked.log_likelihood)
-    return _climb(alignment, start, [_RETIME_STEP], start.log_likelihood, None, 0, work)
+    return _climb(alignment, start, [_RETIME_STEP], work)
 
 
 def settle(alignment: Alignment, start: Tracked, work: Workspace) -> Tracked:
@@ -43,12 +41,12 @@ def settle(alignment: Alignment, start: Tracked, work: Workspace) -> Tracked:
     middle_s = fit.dt_s + fit.clock_error * N_SYMBOLS * SYMBOL_S / 2
     if abs(fit.drift_hz) + abs(fit.bend_hz) < _NEARLY_STRAIGHT_HZ:
         straight = Candidate(fit.freq_hz + fit.bend_hz / 3, middle_s, score=fit.score)
-        rival = track_fit(straight, alignment.cells(straight), work, start.clarity)
+        rival = track_fit(alignment, straight, work, start.clarity)
         if rival.log_likelihood + _STRAIGHT_NATS > start.log_likelihood:
             start = rival
-    late, _, *curves = _steps(start.best_model)
+    late, _, *curves = _steps(start.channel.best_model)
     steps = [late, *curves[: 1 if start.fit is not fit else 3]]
-    return _climb(alignment, start, steps, start.log_likelihood, None, 0, work)
+    return _climb(alignment, start, steps, work)
 
 
 def polish(
@@ -58,36 +56,26 @@ def polish(
 
     A wrong word gains a little too, so a score on the returned channel must be discounted.
     """
-    height = float(start.channel.score_bits(model, word[None])[0])
-    return _climb(alignment, start, _steps(model), height, word, model, work)
+    return _climb(alignment, start, _steps(model), work, word, model)
 
 
 def _climb(
     alignment: Alignment,
     start: Tracked,
     steps: list[Candidate],
-    height: float,
-    word: Words | None,
-    model: int,
     work: Workspace,
+    word: Words | None = None,
+    model: int = 0,
 ) -> Tracked:
-    fit, record = start.fit, new_record()
-    taken, summary = _dsp.climb(
-        alignment.narrowed,
-        alignment._change_to(fit),
-        [narrowed_units(step) for step in steps],
-        height,
-        word,
-        model,
-        SYNC,
-        FADING_MODELS,
-        record,
-        work.floats,
-        start.clarity,
+    fit, moves, told = start.fit, list(map(narrowed_units, steps)), tracker(work, start.clarity)
+    height = (
+        start.log_likelihood if word is None else start.channel.score_bits(model, word[None])[0]
     )
+    change = alignment.change_to(fit)
+    taken = climb(alignment.narrowed, change, moves, told, height=height, word=word, model=model)
     for step, n in zip(steps, taken, strict=True):
         fit = Candidate(*(a + n * b for a, b in zip(fit, step, strict=True))) if n else fit
-    return Tracked(fit, record, summary, start.clarity) if any(taken) else start
+    return track_fit(alignment, fit, work, start.clarity) if any(taken) else start
 
 
 def _steps(model: int) -> list[Candidate]:

@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wspr import _dsp
+from wspr.kernels.arrays import Floats, Words
+from wspr.kernels.finding.search import match
 from wspr.protocol.code import payload_tones
 from wspr.protocol.constants import INTERLEAVE, N_SYMBOLS, PAYLOAD_BITS, POWERS_DBM, TAIL_BITS
 from wspr.protocol.message import join_fields, split_fields, unpack
-from wspr.stages.band import Band, Candidate, Floats, Span, start_to_dt_s
-from wspr.stages.deep.alignment import Alignment, align_and_track
-from wspr.stages.deep.channel import Channel, Tracked, Words
+from wspr.stages.band import Band, Candidate, Span, start_to_dt_s
+from wspr.stages.deep.alignment import Alignment, align
+from wspr.stages.deep.channel import Channel, Tracked, track_fit
 from wspr.stages.deep.evidence import Verdict, lopsidedness_bits
 from wspr.stages.deep.ordered_statistics import code_words
 from wspr.stages.front.stft import BIN_HZ, MIDDLE_BIN, N_BINS
@@ -87,7 +88,9 @@ def _match(
     n_bins = min(len(bins) + 7, end - lowest) // 8 * 8
     first_bin = min(max(bins.start, lowest), end - n_bins)
     starts = to_frames((station.dt_s - reach_s, station.dt_s + reach_s))
-    total, start, centre = _dsp.match(excess, offsets, starts[0], len(starts), first_bin, n_bins)
+    total, start, centre = match(
+        excess, offsets, starts=starts, bins=range(first_bin, first_bin + n_bins)
+    )
     freq_hz, dt_s = (centre - MIDDLE_BIN) * BIN_HZ, start_to_dt_s(start * HOP_SAMPLES)
     return Candidate(freq_hz, dt_s, station.drift_hz, score=total / sqrt(N_SYMBOLS))
 
@@ -99,11 +102,13 @@ def recognise(
     message in its place, and its near twins."""
     payload, bars = sighting.station.payload, _MOVED if sighting.moved else _STAYED
     tones = payload_tones(payload)
-    alignment, tracked = align_and_track(
-        band, sighting.candidate, tones, _ALIGN_S, bars.match_score, work or Workspace()
+    work, least = work or Workspace(), bars.match_score
+    alignment = align(
+        band, sighting.candidate, tones=tones, reach_s=_ALIGN_S, min_score=least, work=work
     )
-    if not tracked:
+    if not alignment.found:
         return alignment, None, None
+    tracked = track_fit(alignment, alignment.fit, work)
     channel = tracked.channel
     word, model = code_words([payload]), channel.best_model
     score = float(channel.score_bits(model, word)[0])

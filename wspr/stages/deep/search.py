@@ -6,9 +6,10 @@ from math import log1p
 import numpy as np
 from numpy.typing import NDArray
 
-from wspr import _dsp
+from wspr.kernels.arrays import Floats
+from wspr.kernels.finding import search as kernel
 from wspr.protocol.constants import SYNC
-from wspr.stages.band import Candidate, Floats, Span, start_to_dt_s
+from wspr.stages.band import Candidate, Span, start_to_dt_s
 from wspr.stages.front.stft import BIN_HZ, MIDDLE_BIN, N_BINS
 from wspr.stages.front.waterfall import HOP_SAMPLES, Waterfall, to_bin, to_frames
 from wspr.stages.workspace import Workspace
@@ -31,30 +32,18 @@ def search(
     work: Workspace | None = None,
 ) -> list[Candidate]:
     """Places where the sync pattern stands `min_score` deviations out of the noise, best first."""
-    shapes, tracks, penalties = _tracks(max_drift_hz, max_bend_hz)
+    shapes, tracks = _tracks(max_drift_hz, max_bend_hz)
     low, high = to_bin(range_hz[0]), to_bin(range_hz[1])
     n_bins = min(N_BINS, (high - low + 18) // 16 * 16)
     first_bin = min(max(low - 1, 0), N_BINS - n_bins)
     scale, scratch = view.scale(), (work or Workspace()).floats
-    stride = 2 if len(tracks) > _MANY_TRACKS else 1
-    best = np.empty((3, n_bins), np.float32)
-    found = []
-    for first in (starts := to_frames(dt_range_s))[::_STARTS_AT_ONCE]:
-        n_starts = min(_STARTS_AT_ONCE, starts.stop - first)
-        _dsp.search(
-            view.power,
-            scale,
-            SYNC,
-            first,
-            n_starts,
-            stride,
-            first_bin,
-            tracks,
-            penalties,
-            best,
-            scratch,
-        )
-        scores, best_starts, best_tracks = best.tolist()
+    stride = 2 if len(shapes) > _MANY_TRACKS else 1
+    bins, starts, found = range(first_bin, first_bin + n_bins), to_frames(dt_range_s), []
+    for first in starts[::_STARTS_AT_ONCE]:
+        some = range(first, min(first + _STARTS_AT_ONCE, starts.stop), stride)
+        scores, best_starts, best_tracks = kernel.search(
+            view.power, SYNC, scale=scale, starts=some, bins=bins, tracks=tracks, scratch=scratch
+        ).tolist()
         for i in _peaks(scores, min_score * _SCORE_DEVIATION):
             if low <= first_bin + i <= high:
                 before, top, after = scores[i - 1 : i + 2]
@@ -80,7 +69,7 @@ def _peaks(scores: list[float], least: float) -> list[int]:
 @lru_cache(maxsize=8)
 def _tracks(
     max_drift_hz: float, max_bend_hz: float
-) -> tuple[list[tuple[float, float]], NDArray[np.int32], Floats]:
+) -> tuple[list[tuple[float, float]], tuple[NDArray[np.int32], Floats]]:
     """Each drift and bend to try, its bin offset in each segment, and the price of its rarity."""
     if not (0 <= max_drift_hz <= MAX_DRIFT_HZ and 0 <= max_bend_hz <= MAX_DRIFT_HZ / 6):
         raise ValueError(f"cannot search a drift of {max_drift_hz} Hz and bend of {max_bend_hz} Hz")
@@ -91,10 +80,10 @@ def _tracks(
         for drift in range(-n_drifts, n_drifts + 1)
         for bend in range(-n_bends, n_bends + 1)
     ]
-    x = (2 * np.arange(_dsp.SEGMENTS) + 1) / _dsp.SEGMENTS - 1
+    x = (2 * np.arange(kernel.SEGMENTS) + 1) / kernel.SEGMENTS - 1
     offsets_hz = np.array(shapes) @ np.array([x / 2, x * x - 1 / 3])
     nats = [
         0.7 * log1p((drift / 0.5) ** 2) + 0.7 * log1p((bend / 0.2) ** 2) for drift, bend in shapes
     ]
     tracks = np.rint(offsets_hz / BIN_HZ).astype(np.int32)
-    return shapes, tracks, np.array(nats, np.float32) * np.float32(_PENALTY_PER_NAT)
+    return shapes, (tracks, np.array(nats, np.float32) * np.float32(_PENALTY_PER_NAT))

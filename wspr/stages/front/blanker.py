@@ -1,11 +1,8 @@
-"""The static blanker: samples inside a crash of lightning count for less. The loops are in
-csrc/blank.h."""
+"""The static blanker: samples inside a crash of lightning count for less."""
 
-import numpy as np
-
-from wspr import _dsp
-from wspr.protocol.constants import SYMBOL_SAMPLES
-from wspr.stages.band import Band, Floats
+from wspr.kernels.arrays import Floats
+from wspr.kernels.front.noise import blank
+from wspr.stages.band import Band
 
 
 def blank_static(band: Band) -> Floats:
@@ -14,6 +11,4 @@ def blank_static(band: Band) -> Floats:
     A strong signal hides crashes from this, but then it can bear them. The weak ones are served
     by calling it again once the strong ones are subtracted.
     """
-    weights = np.empty(len(band.samples), np.float32)
-    _dsp.blank(*band, weights, np.empty(len(weights) // SYMBOL_SAMPLES, np.float32))
-    return weights
+    return blank(band)

@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from wspr import _dsp
+from wspr.kernels.boundary import GAINS_PER_SYMBOL
+from wspr.kernels.front.spectra import steady_peaks
+from wspr.kernels.removal.subtraction import despread, subtract, wiener
 from wspr.protocol.constants import BASEBAND_RATE_HZ, SYMBOL_SAMPLES
 from wspr.stages.band import GAIN_RATE_HZ, Band, Waveform
 from wspr.stages.front.stft import BIN_HZ, MIDDLE_BIN
@@ -14,29 +16,27 @@ _NOISE_FROM_HZ = (0.35, 0.7)  # close in, so that a signal under the carrier cou
 
 def find_carriers(view: Waterfall) -> list[float]:
     """The rough frequencies of narrow peaks that are always on."""
-    return [(peak - MIDDLE_BIN) * BIN_HZ for peak in _dsp.steady_peaks(*view)]
+    peaks = steady_peaks(view.power, mean=view.mean, noise=view.noise)
+    return [(peak - MIDDLE_BIN) * BIN_HZ for peak in peaks]
 
 
 def remove_carrier(band: Band, freq_hz: float, *, work: Workspace | None = None) -> None:
     """Subtract, in place, the carrier within half a hertz of `freq_hz`, following its wander."""
     work = work or Workspace()
     rough = _steady(band, freq_hz)
-    n = _dsp.GAINS_PER_SYMBOL * len(rough.freqs)
+    n = GAINS_PER_SYMBOL * len(rough.freqs)
     forward, inverse = work.plan(1, 2 * n), work.plan(1, 2 * n, inverse=True)
     gains, bin_hz = forward.input[0], GAIN_RATE_HZ / (2 * n)
 
-    _dsp.despread(*band, *rough, gains[:n], work.floats)
-    gains[n:] = 0
+    gains[:n], gains[n:] = despread(band, rough, work.floats), 0
     near = np.arange(-int(0.5 / bin_hz), int(0.5 / bin_hz))
     exact = _steady(band, freq_hz + bin_hz * float(near[np.abs(forward.run()[0, near]).argmax()]))
 
-    _dsp.despread(*band, *exact, gains[:n], work.floats)
+    gains[:n] = despread(band, exact, work.floats)
     gains[n:] = gains[n - 1 :: -1]
     low, high = (int(hz / bin_hz) for hz in _NOISE_FROM_HZ)
-    _dsp.wiener(
-        forward.run()[0], low, high, np.empty(n, np.float32), inverse.input[0], np.empty(n + 1)
-    )
-    _dsp.subtract(band.samples, *exact, inverse.run()[0, :n], 0.5 / n)
+    wiener(forward.run()[0], inverse.input[0], low=low, high=high)
+    subtract(band.samples, exact, inverse.run()[0, :n], 0.5 / n)
 
 
 def _steady(band: Band, freq_hz: float) -> Waveform:

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from wspr import _dsp
+from wspr.kernels.arrays import Complex, Floats
+from wspr.kernels.front.filters import fold_filter
 from wspr.protocol.constants import AUDIO_RATE_HZ, BASEBAND_RATE_HZ, CENTRE_HZ
-from wspr.stages.band import Band, Complex, Floats, make_band
+from wspr.stages.band import Band, make_band
 
-Samples = NDArray[Any]
-_Step = Callable[[Samples, bool], Samples]
+_Block = NDArray[Any]
+_Step = Callable[[_Block, bool], _Block]
 
 _MIDDLE_RATE_HZ = 2 * BASEBAND_RATE_HZ
 _BLOCK_SAMPLES = 1 << 17  # small enough to stay in the cache
@@ -61,7 +62,7 @@ class Downconverter:
             self._steps.append(_Resampler(rate, _MIDDLE_RATE_HZ, is_complex=True))
         self._steps.append(_Decimator(_low_pass(64, 2, 6.0), 2, np.tile([1, 1j], 4), 2))
 
-    def feed(self, samples: Samples) -> Complex:
+    def feed(self, samples: _Block) -> Complex:
         """The baseband that these further samples complete. Those of int16 are scaled to ±1."""
         if self._is_usual:
             return self._run(samples, False)
@@ -72,7 +73,7 @@ class Downconverter:
         """The baseband still inside the filters, once the input has ended."""
         return self._run(np.zeros(0, self._dtype), True)
 
-    def _run(self, block: Samples, last: bool) -> Complex:
+    def _run(self, block: _Block, last: bool) -> Complex:
         if block.dtype == np.int16 and not self._is_usual:
             block = block * np.float32(2.0**-15)
         block = np.ascontiguousarray(block, np.int16 if block.dtype == np.int16 else self._dtype)
@@ -90,19 +91,20 @@ def _low_pass(n_each_side: int, factor: int, kaiser_beta: float) -> Floats:
 
 
 class _Decimator:
-    def __init__(self, taps: Floats, factor: int, fold: Samples, floats_per_sample: int) -> None:
+    def __init__(self, taps: Floats, factor: int, fold: _Block, floats_per_sample: int) -> None:
         self._taps = np.repeat(taps, floats_per_sample)
         self._stride = factor * floats_per_sample
         self._fold = fold.astype(np.complex64)
         self._kept = np.zeros(len(self._taps) // 2, np.float32)
 
-    def __call__(self, block: Samples, last: bool) -> Complex:
+    def __call__(self, block: _Block, last: bool) -> Complex:
         new = block.view(np.float32) if block.dtype == np.complex64 else block
         n_known = len(self._kept) + len(new)
         n_padding = len(self._taps) // 2 - 1 if last else 0
         n_out = max(0, (n_known + n_padding - len(self._taps)) // self._stride + 1)
-        out = np.empty(n_out, np.complex64)
-        _dsp.fold_filter(self._kept, new, self._taps, self._stride, self._fold, out)
+        out = fold_filter(
+            self._kept, new, taps=self._taps, fold=self._fold, stride=self._stride, n_out=n_out
+        )
         tail = new[-len(self._taps) :] * np.float32(2.0**-15 if new.dtype == np.int16 else 1)
         known = np.concatenate([self._kept, tail])
         self._kept = known[len(known) - (n_known - n_out * self._stride) :]
@@ -115,7 +117,7 @@ class _Mixer:
         turns = turns_per_sample * np.arange(_BLOCK_SAMPLES)
         self._oscillator = np.exp(2j * np.pi * turns).astype(np.complex64)
 
-    def __call__(self, block: Samples, last: bool) -> Complex:
+    def __call__(self, block: _Block, last: bool) -> Complex:
         mixed: Complex = block * self._oscillator[: len(block)]
         mixed *= np.complex64(np.exp(2j * np.pi * self._turns))
         self._turns = (self._turns + self._turns_per_sample * len(block)) % 1
@@ -129,7 +131,7 @@ class _Resampler:
         self._is_complex = is_complex
         self._stream = soxr.ResampleStream(from_hz, to_hz, 2 if is_complex else 1, "float32")
 
-    def __call__(self, block: Samples, last: bool) -> Samples:
+    def __call__(self, block: _Block, last: bool) -> _Block:
         if not self._is_complex:
             return np.asarray(self._stream.resample_chunk(block, last))
         pairs = self._stream.resample_chunk(block.view(np.float32).reshape(-1, 2), last)

@@ -8,12 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wspr import _dsp
-from wspr.stages.band import Band, Complex, Floats
+from wspr.kernels.arrays import Complex, Floats
+from wspr.kernels.front.noise import MIN_ROWS, SYMBOL_ROWS, find_patches
+from wspr.kernels.front.noise import survey as survey_tiles
+from wspr.stages.band import Band
 from wspr.stages.front import tiles
 from wspr.stages.workspace import Workspace
 
-_SYMBOL_ROWS = _dsp.SYMBOL_ROWS
 _MUTED_BELOW = 1e-5  # of the median level: that is a gap in the recording, and no quiet spell
 # The mean of the swell times the mean of its inverse is what ignoring it costs. Chance gives 1.02.
 _WORTH_A_SWELL = 1.1
@@ -49,7 +50,7 @@ class Noise(NamedTuple):
             samples = tiles.filtered(samples, self.patches.gains, work)
         if self.swell is not None:
             trust = np.reciprocal(self.swell)
-            gains = trust / np.sqrt(_around(trust, _SYMBOL_ROWS).mean(axis=0))
+            gains = trust / np.sqrt(_around(trust, SYMBOL_ROWS).mean(axis=0))
             samples = samples * tiles.between(gains)
         return samples
 
@@ -85,13 +86,12 @@ class _Survey:
         self._rows, self._n_rows = np.flatnonzero(recorded), len(recorded)
         self.share = len(self._rows) / self._n_rows
         self.noise, self.usual = Noise(), np.zeros(tiles.N_COLUMNS, np.float32)
-        if len(self._rows) < _dsp.MIN_ROWS:
+        if len(self._rows) < MIN_ROWS:
             return
         self._ratios = tiles.power(band, work)[self._rows[0] : self._rows[-1] + 1]
         if len(self._ratios) > len(self._rows):
             self._ratios = self._ratios[self._rows - self._rows[0]]
-        levels = np.empty(len(self._rows), np.float32)
-        floor = _dsp.survey(self._ratios, levels, self.usual, work.floats)
+        levels, self.usual, floor = survey_tiles(self._ratios, work.floats)
         median = np.sort(levels)[len(levels) // 2]
         self.usual *= median
         is_muted = levels < _MUTED_BELOW * median
@@ -106,10 +106,9 @@ class _Survey:
         enough of them in a column of interest."""
         if not self.usual.any() or (self._ratios.mean(axis=0) * interest).max() <= _WORTH_PATCHES:
             return None
-        ratios, trust, gains = np.zeros((3, self._n_rows, tiles.N_COLUMNS), np.float32)
+        ratios = np.zeros((self._n_rows, tiles.N_COLUMNS), np.float32)
         ratios[self._rows] = self._ratios
-        _dsp.find_patches(ratios, trust, gains)
-        return Patches(trust, gains)
+        return Patches(*find_patches(ratios))
 
 
 def _around(values: Floats, n: int) -> Floats:

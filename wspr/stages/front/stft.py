@@ -2,15 +2,16 @@
 
 import numpy as np
 
-from wspr import _dsp
+from wspr.kernels.arrays import Floats
+from wspr.kernels.front.spectra import BINS, bin_power, cut_frames
 from wspr.protocol.constants import BASEBAND_RATE_HZ
-from wspr.stages.band import Band, Floats
+from wspr.stages.band import Band
 from wspr.stages.workspace import Workspace
 
-N_BINS = 512
+N_BINS = BINS
 MIDDLE_BIN = N_BINS // 2
 BIN_HZ = BASEBAND_RATE_HZ / N_BINS
-_BATCH_BINS = 180 * 512  # smaller batches stay in the cache; larger ones free the GIL less often
+_BATCH_BINS = 180 * 512  # smaller batches stay in the cache; larger ones need fewer calls
 
 
 def stft_power(
@@ -27,11 +28,8 @@ def stft_power(
     shifting = np.array(window, np.float32)
     sums = np.zeros(n_bins, np.float32)
     shifting[1::2] *= -1  # moves 0 Hz to the middle bin
-    spectra, done = plan.input[:0], out[:0]
-    for row in range(0, len(out) + batch, batch):
+    for row in range(0, len(out), batch):
         rows = out[row : row + batch]
-        frames = plan.input[: len(rows)]
-        _dsp.next_frames(spectra, done, sums, *band, shifting, first + row * hop, hop, frames)
-        if len(rows):
-            spectra, done = plan.run()[: len(rows)], rows
+        cut_frames(band, shifting, plan.input[: len(rows)], first=first + row * hop, hop=hop)
+        bin_power(plan.run()[: len(rows)], rows, sums)
     return sums

@@ -3,8 +3,9 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from wspr.kernels.arrays import Complex, Doubles, Floats
 from wspr.protocol.constants import BASEBAND_RATE_HZ, SYMBOL_SAMPLES
-from wspr.stages.band import Band, Complex, Doubles, Floats
+from wspr.stages.band import Band
 from wspr.stages.front import tiles
 from wspr.stages.front.stft import BIN_HZ, MIDDLE_BIN, N_BINS
 from wspr.stages.front.waterfall import FRAMES_PER_SYMBOL, Waterfall

@@ -3,13 +3,14 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from wspr import _dsp
+from wspr.kernels.arrays import Complex, Floats
+from wspr.kernels.front.noise import COLUMNS
 from wspr.protocol.constants import BASEBAND_RATE_HZ
-from wspr.stages.band import Band, Complex, Floats
+from wspr.stages.band import Band
 from wspr.stages.front.stft import stft_power
 from wspr.stages.workspace import Workspace
 
-N_COLUMNS, HOP_SAMPLES = _dsp.COLUMNS, _dsp.COLUMNS // 2
+N_COLUMNS, HOP_SAMPLES = COLUMNS, COLUMNS // 2
 N_STRIPS = 256  # of 1.5 Hz, each as long as the slot
 STRIPS_HZ = ((np.arange(N_STRIPS) + 0.5) / N_STRIPS - 0.5) * BASEBAND_RATE_HZ
 COLUMN_HZ = BASEBAND_RATE_HZ / N_COLUMNS

@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wspr import _dsp
+from wspr.kernels.arrays import Floats
+from wspr.kernels.front import spectra
 from wspr.protocol.constants import SYMBOL_SAMPLES
-from wspr.stages.band import Band, Candidate, Floats, Span
+from wspr.stages.band import Band, Candidate, Span
 from wspr.stages.front.stft import BIN_HZ, MIDDLE_BIN, N_BINS, stft_power
 from wspr.stages.workspace import Workspace
 
-HOP_SAMPLES = _dsp.SEARCH_HOP
+HOP_SAMPLES = spectra.HOP_SAMPLES
 FRAMES_PER_SYMBOL = SYMBOL_SAMPLES // HOP_SAMPLES
 _RAMP_SAMPLES = 64  # a symbol-long window with soft edges: strong signals leak less
 _WINDOW = np.convolve(np.ones(SYMBOL_SAMPLES + 1), np.ones(_RAMP_SAMPLES) / _RAMP_SAMPLES).astype(
@@ -57,7 +58,7 @@ class Waterfall(NamedTuple):
     def before_filter(self, gains: Floats) -> "Waterfall":
         """With the levels from before equal strips of the band were multiplied by `gains`."""
         sums = self.mean / np.repeat(gains, N_BINS // len(gains)) ** 2
-        return _with_levels(self.power, sums, 1, np.ones(8, np.float32))
+        return Waterfall(self.power, *spectra.bin_levels(sums, 1, np.ones(8, np.float32)))
 
     def scale(self) -> Floats:
         """A factor for each bin that brings noise to 1, and keeps loud bins from dominating."""
@@ -80,10 +81,4 @@ def waterfall(band: Band, *, work: Workspace | None = None) -> Waterfall:
     work = work or Workspace()
     power = work.frames(len(band.samples) // HOP_SAMPLES, N_BINS)
     sums = stft_power(band, _WINDOW, -_RAMP_SAMPLES // 2, HOP_SAMPLES, power, work)
-    return _with_levels(power, sums, len(power), band.weights)
-
-
-def _with_levels(power: Floats, sums: Floats, n_frames: int, weights: Floats) -> Waterfall:
-    mean, noise = np.empty((2, N_BINS), np.float32)
-    _dsp.bin_levels(sums, n_frames, weights, mean, noise)
-    return Waterfall(power, mean, noise)
+    return Waterfall(power, *spectra.bin_levels(sums, len(power), band.weights))

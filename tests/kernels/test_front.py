@@ -1,0 +1,137 @@
+"""Filters, frames, static and the noise in tiles, against numpy."""
+
+import numpy as np
+import pytest
+from helpers import noise, padded
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.testing import assert_allclose
+
+from wspr.kernels.front import filters, spectra
+from wspr.kernels.front.noise import blank, find_patches, survey
+from wspr.stages.workspace import Workspace
+
+
+@pytest.mark.parametrize("is_pcm", [False, True])
+@pytest.mark.parametrize(
+    ("n_before", "n_x", "n_out"), [(0, 0, 3), (5, 7, 1), (40, 4001, 259), (0, 500, 0)]
+)
+def test_fold_filter(n_before, n_x, n_out, is_pcm):
+    before, taps, fold = noise(n_before, 3).real.copy(), noise(64, 1).real.copy(), noise(8, 2)
+    pcm = np.random.default_rng(1).integers(-(2**15), 2**15, n_x, np.int16)
+    x = pcm / np.float32(2**15)
+    given = pcm if is_pcm else x
+    out = filters.fold_filter(before, given, taps=taps, fold=fold, stride=16, n_out=n_out)
+    windows = padded(np.append(before, x), 16 * np.arange(n_out)[:, None] + np.arange(64))
+    assert_allclose(out, windows @ (taps * np.tile(fold, 8)), atol=1e-4)
+
+
+def test_bin_levels():
+    sums, weights = np.abs(noise(512)), np.abs(noise(800, 1))
+    sums[100:140] = 0.5
+    levels = spectra.bin_levels(sums, 9, weights)
+    mean, centres = sums / (9 * weights.mean()), np.arange(0, 513, 8)
+    ranked = np.sort(mean.take(centres[:, None] + np.arange(-32, 32), mode="wrap"))[:, 21]
+    assert_allclose(levels, [mean, np.interp(np.arange(512), centres, ranked / 0.972)], rtol=1e-5)
+
+
+def test_steady_peaks_are_strong_narrow_and_always_on():
+    cells = noise((400, 512))
+    cells[:, [2, 50, 509]] += 5
+    cells[:, 100] += 0.5
+    cells[:, 198:203] += 5
+    cells[:150, 300] += 9
+    cells[300:] = 0
+    power = np.abs(cells) ** 2
+    mean = power[:300].mean(axis=0)
+    assert spectra.steady_peaks(power, mean=mean, noise=np.full(512, np.median(mean))) == [
+        2,
+        50,
+        509,
+    ]
+
+
+@pytest.mark.parametrize("n_x", [0, 5, 1003])
+def test_frames_and_their_power(n_x):
+    x, weights, window = noise(n_x), np.abs(noise(n_x, 1)), np.abs(noise(320, 2))
+    frames, power = np.full((9, 512), np.nan, np.complex64), np.full((5, 512), np.nan, np.float32)
+    bins, sums = noise((5, 512), 3), np.ones(512, np.float32)
+    spectra.cut_frames((x, weights), window, frames, first=-35, hop=128)
+    spectra.bin_power(bins, power, sums)
+    expected = padded(x * weights, -35 + 128 * np.arange(9)[:, None] + np.arange(320)) * window
+    assert_allclose(frames, np.pad(expected, ((0, 0), (0, 192))), atol=1e-5)
+    assert_allclose(power, np.abs(bins) ** 2, rtol=1e-5)
+    assert_allclose(sums, 1 + power.sum(axis=0), rtol=1e-5)
+
+
+@pytest.mark.parametrize("crash", [1.3, 30])
+def test_blank(crash):
+    x, recorded = noise(9 * 256), np.arange(9 * 256) < 2000
+    x *= np.repeat(np.arange(1, 10), 256) * recorded
+    x[[0, 1, 700, 701, 702, 1999]] *= crash
+    out = blank((x, recorded.astype(np.float32) / 2))
+    envelope = np.convolve(abs(x) ** 2, [1, 2, 3, 2, 1], "same").reshape(9, 256) + 1e-20
+    medians = np.pad(np.sort(envelope[:, ::4])[:, 32], 2, "reflect")
+    usual = np.median([medians[k : k + 9] for k in range(5)], axis=0)
+    clipped = np.minimum(envelope, 2.5 * usual[:, None])
+    is_worth_it = clipped.sum() < 0.96 * envelope.sum()
+    assert is_worth_it == (crash == 30)
+    ratio = (clipped / envelope).reshape(-1) if is_worth_it else 1
+    assert_allclose(out, recorded * ratio / (2.5 - 1.5 * ratio), rtol=1e-4)
+
+
+def troubled(n_rows):
+    power = np.abs(noise((n_rows, 64))) ** 2
+    power[40:70] *= 30
+    power[100] *= 20
+    power[:, :5] *= 1e-3
+    power[:, 30] *= 9
+    power[80:120, 40] *= 3
+    power[10:20, 20:23] *= 200
+    return power
+
+
+def around(values, n):
+    return sliding_window_view(np.pad(values, n // 2, "reflect"), n)
+
+
+def running_mean(rows, n):
+    return np.array([rows[max(r - n // 2, 0) : r + n // 2 + 1].mean(0) for r in range(len(rows))])
+
+
+def plain_columns(power):
+    n = len(power) // 16
+    usual = np.sort(power[: 16 * n].reshape(n, 16, 64).mean(axis=1), axis=0)[n // 4] / 0.82
+    return usual, np.sort(usual[12:52])[11]
+
+
+@pytest.mark.parametrize("n_rows", [128, 333, 4097])
+def test_survey(n_rows):
+    power = troubled(n_rows)
+    usual, floor = plain_columns(power)
+    ratios = (power / usual)[:, (usual > 0.1 * floor) & (usual < 2.5 * floor)]
+    levels = (ratios**0.25).mean(axis=1) ** 4
+    for _ in range(3):
+        levels = np.minimum(ratios, 2 * levels[:, None]).mean(axis=1)
+    edged = around(np.sort(around(levels, 9))[:, 2], 7).max(axis=1)
+    others = around(edged, 65)
+    swell = others.mean(axis=1, where=np.abs(np.log(others / edged[:, None])) <= np.log(1.5))
+    scaled = power / np.where(levels > 2 * swell, levels, swell)[:, None]
+    usual, floor = plain_columns(scaled)
+
+    got_swell, got_usual, got_floor = survey(power, Workspace().floats)
+    assert got_floor == pytest.approx(floor, 1e-3)
+    assert_allclose(got_swell, swell, rtol=0.01)
+    assert_allclose(got_usual, usual, rtol=0.01)
+    assert_allclose(power, scaled / np.maximum(usual, 0.1 * floor), rtol=0.02)
+
+
+@pytest.mark.parametrize("n_rows", [1, 150])
+def test_find_patches(n_rows):
+    ratios, level = troubled(150)[:n_rows], 1
+    for n, least, most in [(1, 12, np.inf), (7, 3.5, 30), (33, 1.7, 4)]:
+        means = running_mean(np.minimum(ratios, most), n)
+        level = np.maximum(level, means * (means > least))
+    expected = running_mean(1 / level, 9)
+    trust, gains = find_patches(ratios)
+    assert_allclose(trust, expected, rtol=1e-4)
+    assert_allclose(gains, 1 / level / np.sqrt(expected), rtol=1e-4)

@@ -1,0 +1,5 @@
+PATH: str
+PATHS: tuple[str, ...]
+SCRATCH_FLOATS: int
+OSD_SCRATCH_WORDS: int
+GAINS_PER_SYMBOL: int

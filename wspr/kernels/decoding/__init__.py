@@ -1,0 +1,1 @@
+"""Kernels for tracking the channel, and ordered statistics."""

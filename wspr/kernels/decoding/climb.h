@@ -1,0 +1,42 @@
+/* Improving a fit by small steps, each judged by tracking the channel afresh:
+ *
+ *     change += step, or else -= step, while height(change) rises by WORTH_CLIMBING
+ *
+ * The height is a word's score, or with no word the log likelihood of the best model (track.h).
+ */
+
+#define MAX_CLIMB_STEPS 4  /* along each direction */
+#define WORTH_CLIMBING .3f /* bits or nats */
+
+/* Only the sweeps that the rating needs are run. */
+static float height_at(const Slope *slope, const Fit *change) {
+    static const uint64_t EVERY_SYMBOL[4] = {~0ull, ~0ull, ~0ull};
+    const Tracker *tracker = &slope->tracker;
+    Channel *trial = (Channel *)(tracker->scratch + N_SYMBOLS * MESSAGE_FLOATS * N_MODELS);
+    Judge judge = {trial->symbols, (float *)trial->backward, tracker->models, slope->model};
+    float cells[CELL_FLOATS], score;
+    read_cells(slope->z, change, cells);
+    observe(cells, tracker, trial->symbols);
+    if (!slope->word) return trial->log_likelihoods[run_sweeps(tracker, 1, trial)];
+    if (slope->model < N_MODELS) run_sweeps(tracker, 2, trial);
+    score_words(&judge, slope->word, 1, EVERY_SYMBOL, &score);
+    return score;
+}
+
+/* From `change`, which is rated `height`, go along each of n steps in turn, and write how many of
+ * each were `taken`. */
+static void climb(const Slope *slope, Fit change, float height, const Fit *steps, int n,
+                  int *taken) {
+    for (const Fit *step = steps; step < steps + n; step++, taken++) {
+        *taken = 0;
+        for (int sign = 1; sign >= -1 && !*taken; sign -= 2)
+            for (int i = 0; i < MAX_CLIMB_STEPS; i++) {
+                Fit next = {change.start + sign * step->start, change.freq + sign * step->freq,
+                            change.drift + sign * step->drift, change.bend + sign * step->bend,
+                            change.clock + sign * step->clock, 0};
+                float reached = height_at(slope, &next);
+                if (!(reached >= height + WORTH_CLIMBING)) break;
+                change = next, height = reached, *taken += sign;
+            }
+    }
+}

@@ -1,0 +1,23 @@
+from typing import Any
+
+import numpy as np
+
+from wspr.kernels.arrays import Bytes, Complex, Fit, Floats, Words
+
+OBSERVATION: np.dtype[np.void]
+_Tracker = tuple[Bytes, Floats | None, Floats, Floats]
+
+def track(cells: Complex, tracker: _Tracker) -> tuple[dict[str, Any], float, float]: ...
+def score_words(
+    words: Words, counted: Words, *, symbols: Floats, backward: Floats, models: Floats, model: int
+) -> Floats: ...
+def climb(
+    narrowed: Floats,
+    change: Fit,
+    steps: list[Fit],
+    tracker: _Tracker,
+    *,
+    height: float,
+    word: Words | None,
+    model: int,
+) -> list[int]: ...

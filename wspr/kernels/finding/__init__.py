@@ -1,0 +1,1 @@
+"""Kernels for the search for sync, and alignment."""

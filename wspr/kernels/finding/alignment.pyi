@@ -1,0 +1,15 @@
+from wspr.kernels.arrays import Bytes, Complex, Doubles, Fit, Floats, Samples
+
+NARROW_SAMPLES: int
+
+def align(
+    band: Samples,
+    fit: Fit,
+    tones: Bytes,
+    *,
+    known: bool,
+    reach: int,
+    min_score: float,
+    scratch: Floats,
+) -> tuple[bool, Fit, Floats, float, Doubles]: ...
+def read_cells(narrowed: Floats, change: Fit) -> Complex: ...

@@ -1,0 +1,14 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from wspr.kernels.arrays import Complex, Floats
+
+def fold_filter(
+    before: Floats,
+    x: Floats | NDArray[np.int16],
+    *,
+    taps: Floats,
+    fold: Complex,
+    stride: int,
+    n_out: int,
+) -> Complex: ...

@@ -1,0 +1,9 @@
+from wspr.kernels.arrays import Floats, Samples
+
+COLUMNS: int
+SYMBOL_ROWS: int
+MIN_ROWS: int
+
+def blank(band: Samples) -> Floats: ...
+def survey(power: Floats, scratch: Floats) -> tuple[Floats, Floats, float]: ...
+def find_patches(ratios: Floats) -> tuple[Floats, Floats]: ...

@@ -1,0 +1,191 @@
+/* The vector kernels, as Cython sees them: sizes, records, and a table for each instruction set.
+ *
+ * Every simd/path_*.c compiles the same loops at its own vector width. Kernels do not allocate,
+ * keep no state and trust their arguments: the .pyx beside each checks those. Complex arrays are
+ * interleaved (re, im) floats, as numpy's complex64. Read simd/vector.h before any of the loops.
+ */
+#ifndef WSPR_KERNELS_H
+#define WSPR_KERNELS_H
+
+#include <stdint.h>
+
+enum {
+    MAX_LANES = 8,  /* array lengths are padded to this, so that one layout suits every path */
+    N_SYMBOLS = 162,        /* the one size of a mode that is compiled in */
+    N_TONES = 4,
+    N_SHAPES = 2,           /* a tone is correlated with a flat window, and with a rising ramp */
+    SYMBOL_SAMPLES = 256,
+    PAYLOAD_BITS = 50,
+    MAX_TAPS = 256,         /* and the longest stride, of fold_filter() */
+    MAX_STRIDE = 16,
+    TILE_COLUMNS = 64,      /* of the short transforms in which noise is measured */
+    TILES_PER_SYMBOL = 9,   /* the rows of those that a symbol touches */
+    MIN_TILE_ROWS = 128,
+    MAX_TILE_ROWS = 4104,   /* as long a band as can be searched */
+    N_BINS = 512,           /* of a spectrogram frame: two bins to a tone */
+    FRAMES_PER_SYMBOL = 4,  /* of the search's spectrogram */
+    N_SEGMENTS = 18,        /* a transmission is cut into these to follow drift cheaply */
+    SEGMENT_SYMBOLS = N_SYMBOLS / N_SEGMENTS,
+    MAX_TRACK_BINS = 64,    /* how far a searched track may stray from its centre */
+    MAX_SEARCH_FRAMES = 2048,
+    MAX_REACH = 160,        /* how far align() may move the start, in sixteenths of a symbol */
+    NARROW = 16,            /* samples a symbol, once a candidate is cut out of the band */
+    NARROW_MARGIN = 32,     /* room past the reach, for clock errors and vectors */
+    /* Floats in one plane of those. Not a multiple of 1024, so that planes share no cache sets. */
+    PLANE = (N_SYMBOLS + 1) * NARROW + 2 * (MAX_REACH + NARROW_MARGIN) + 48,
+    CELL_FLOATS = 2 * N_SYMBOLS * N_SHAPES * N_TONES,
+    N_LEVELS = 5,           /* of coherence, that align() climbs through */
+    N_MODELS = MAX_LANES,   /* fading models that track() follows side by side */
+    MODEL_FLOATS = 9,
+    MESSAGE_FLOATS = 7,     /* what one direction of the tracker tells the other, per symbol */
+    BLOCKS_PER_SYMBOL = 4,  /* samples of the channel gain that subtraction works with */
+    N_GAINS = N_SYMBOLS * BLOCKS_PER_SYMBOL,
+    N_MIRRORED = 2 * N_GAINS,
+    TRANSFORM_ROWS = 81,    /* times 16 columns is N_MIRRORED */
+    TRANSFORM_TABLE = 2 * (3 * 27 + 81 * 16 + 16 * 16),
+    MAX_LIST = 256,         /* code words that osd() can return */
+    OSD_PATTERNS = 1 << 16, /* room for the flip patterns of each half of the basis */
+    SCRATCH = 200000,       /* floats, which the search needs most of */
+    OSD_SCRATCH = 6 * OSD_PATTERNS,
+};
+
+#define MAX_CLOCK_ERROR .02
+
+/* A band: n complex samples, and how far to trust each, from 0 to 1. Outside it there are zeros. */
+typedef struct { float *x; const float *weights; long n; } Samples;
+
+/* What a filter reads: the floats kept from `before`, then n more, and then zeros. */
+typedef struct {
+    const float *before, *floats;
+    const int16_t *pcm; /* if not NULL, these take the place of the floats, with full scale at 1 */
+    long n_before, n;
+} FilterInput;
+
+/* n_taps is a multiple of 8, and `fold` has 8 complex values. */
+typedef struct { const float *taps, *fold; int n_taps, stride; } Filter;
+
+/* Frame f begins at sample first + f * hop, and is padded with zeros from n_window to n_bins. */
+typedef struct { const float *window; long first; int n_window, hop, n_bins; } Framing;
+
+/* A spectrogram, and the start frames and centre bins at which to look in it. */
+typedef struct {
+    const float *power;
+    int n_frames, first_start, n_starts, stride, first_bin, n_bins;
+} Grid;
+
+/* The shapes that a frequency may have: for each, a bin offset in each segment, and a penalty. */
+typedef struct { const int32_t *offsets; const float *penalties; int n; } Tracks;
+
+/* Where a transmission lies. Frequencies are in tone spacings from 0 Hz; at x from -1 (first
+ * symbol) to 1 (last) the centre of the four tones is at freq + drift * x / 2 + bend * x * x. */
+typedef struct {
+    double start; /* in baseband samples */
+    double freq, drift, bend;
+    double clock; /* relative error of the symbol length */
+    double score; /* how far the fit stands out of noise, in standard deviations */
+} Fit;
+
+/* What align() looks for: the sync bits, or all of the tones if they are `known`. It moves the
+ * start by up to `reach` sixteenths of a symbol, and gives up on a scan below `min_score`. */
+typedef struct { const uint8_t *tones; int known, reach; float min_score; } Aim;
+
+/* What it finds. steps[0] is the fit after the scan of starts, and steps[1 + l] after level l. */
+typedef struct {
+    Fit fit, *steps;
+    float *z, first_symbol; /* the narrowed signal, and where in it the first symbol begins */
+} Aligned;
+
+/* What a spectrum of gains shows: the noise in a bin, the gains' mean power above the noise, and
+ * the number of bins from 0 Hz that hold 80 % of that. */
+typedef struct { double noise, power, width; } Peak;
+
+/* The first half of a filter's response, the whole filtered spectrum, and room for running sums. */
+typedef struct { float *response, *filtered; double *total; } Smoothed;
+
+/* A signal of unit amplitude. Symbol i lasts from sample edges[i] to edges[i + 1], begins at
+ * phases[i] turns, and runs at freqs[i] turns a sample. */
+typedef struct {
+    const double *edges, *freqs, *phases;
+    int n_symbols;
+} Waveform;
+
+/* A transmission as it is subtracted: its Waveform's arrays, and N_GAINS complex gains. */
+typedef struct {
+    Fit fit;
+    double spacing; /* relative error of the tone spacing */
+    Peak peak;
+    double *edges, *freqs, *phases;
+    float *gains;
+} Replica;
+
+/* A correlator's output, and the power of the noise in it. */
+typedef struct { float re, im, noise; } Cell;
+
+/* One symbol as the demodulator sees it: the two tones that its sync bit allows. */
+typedef struct {
+    Cell cells[2][N_SHAPES]; /* for data 0 and data 1 */
+    float amplitude; /* rms signal amplitude around this symbol */
+    float plain_llr; /* soft bit from the tones' magnitudes alone */
+} Observation;
+
+/* What the tracker makes of a signal, under each model of fading. */
+typedef struct {
+    float llrs[N_SYMBOLS][N_MODELS], gains[N_SYMBOLS][N_MODELS][2];
+    float backward[N_SYMBOLS * MESSAGE_FLOATS][N_MODELS]; /* messages that score_words() needs */
+    float log_likelihoods[N_MODELS];                      /* of the symbols, against noise alone */
+    Observation symbols[N_SYMBOLS];
+} Channel;
+
+/* The likeliest model, how much its soft bits claim to know, and how clearly the sync shows. */
+typedef struct { int model; float information_bits, sync; } Summary;
+
+/* What tracking is told. `clarity` is each symbol's SNR as a share of the best, or NULL. */
+typedef struct { const uint8_t *sync; const float *clarity, *models; float *scratch; } Tracker;
+
+/* What rates a code word: a tracked channel under one model. N_MODELS stands for no phase. */
+typedef struct { const Observation *symbols; const float *backward, *models; int model; } Judge;
+
+/* A search among small changes to the fit of a narrowed signal `z`. Each is rated by the score of
+ * `word` under `model`, or with no word by the best model's log likelihood. */
+typedef struct { const float *z; Tracker tracker; const uint64_t *word; int model; } Slope;
+
+/* A row of the generator for each payload bit, and the cost in nats of each value of the low 7. */
+typedef struct { const uint64_t *generator; const float *tag_costs; } Code;
+
+/* Each is described where it is defined. */
+typedef struct {
+    const char *name;
+    void (*fold_filter)(const FilterInput *, const Filter *, float *out, long n_out);
+    void (*cut_frames)(const Samples *, const Framing *, float *frames, int n_frames);
+    void (*bin_power)(const float *spectra, int n_frames, int n_bins, float *out, float *sums);
+    void (*bin_levels)(const float *sums, int n_frames, const Samples *, float *mean, float *noise);
+    int (*steady_peaks)(const Grid *, const float *mean, const float *noise, int *bins);
+    void (*blank)(const Samples *, float *out, float *medians);
+    float (*survey)(float *power, int n_rows, float *swell, float *usual, float *scratch);
+    void (*find_patches)(const float *ratios, int n_rows, float *trust, float *gains);
+    void (*correlate)(const Samples *, const Fit *, float *out);
+    float (*sync_quality)(const float *magnitudes, const uint8_t *sync);
+    void (*search)(const Grid *, const float *scale, const uint8_t *sync, const Tracks *,
+                   float *best, float *scratch);
+    float (*match)(const Grid *, const int32_t *offsets, int *start, int *bin);
+    int (*align)(const Samples *, const Aim *, Aligned *, float *scratch);
+    void (*read_cells)(const float *z, const Fit *change, float *cells);
+    Summary (*track)(const float *cells, const Tracker *, Channel *out);
+    void (*score_words)(const Judge *, const uint64_t *words, int n_words, const uint64_t *counted,
+                        float *out);
+    void (*climb)(const Slope *, Fit change, float height, const Fit *steps, int n, int *taken);
+    int (*osd)(const float *llrs, const Code *, long n_patterns, uint64_t *words, int n_words,
+               uint64_t *scratch);
+    void (*despread)(const Samples *, const Waveform *, float *gains, float *scratch);
+    void (*subtract)(float *x, long n_x, const Waveform *, const float *gains, float scale);
+    Peak (*wiener)(const float *spectrum, int n, int low, int high, const Smoothed *out);
+    void (*take_out)(const Samples *, const uint8_t *tones, const float *table, Replica *,
+                     float *scratch);
+} Kernels;
+
+/* Each returns NULL if this build or this processor lacks the path. */
+const Kernels *wspr_portable_kernels(void);
+const Kernels *wspr_simd128_kernels(void);
+const Kernels *wspr_avx2_kernels(void);
+
+#endif

@@ -1,0 +1,131 @@
+/* Measuring the gain of a known waveform w over time, and taking it out of the band x.
+ *
+ *     gain[b] = sum of weights * x * conj(w) / sum of weights, over block b: a quarter of a symbol
+ *     x      -= scale * w * the gain, in straight lines between the blocks' middles
+ */
+
+enum { BLOCK = SYMBOL_SAMPLES / BLOCKS_PER_SYMBOL };
+#define FULL_COVERAGE .5f /* a block with this mean weight is trusted entirely */
+#define FILL_MEMORY .5f   /* per block: a gap is filled from about half a symbol on each side */
+#define FILL_PRIOR .01f   /* blocks of no signal, so that deep in a gap the gain falls to zero */
+
+/* The waveform's phase in turns, at a sample in or near symbol i. */
+INLINE float turns_at(const Waveform *waveform, int i, long sample) {
+    return (float)fraction(waveform->phases[i] +
+                           waveform->freqs[i] * (sample - waveform->edges[i]));
+}
+
+INLINE float turns_per_sample(const Waveform *waveform, int i) {
+    return (float)(fraction(waveform->freqs[i] + .5) - .5);
+}
+
+INLINE double block_edge(const double *edges, int block) {
+    const double *symbol = edges + block / BLOCKS_PER_SYMBOL;
+    return symbol[0] + (symbol[1] - symbol[0]) * (block % BLOCKS_PER_SYMBOL) / BLOCKS_PER_SYMBOL;
+}
+
+/* The weighted mean of x over the waveform in each block of symbol i, and each block's weight. */
+INLINE void despread_symbol(const Samples *band, const Waveform *waveform, int i, float *gains,
+                            float *totals) {
+    enum { N = BLOCKS_PER_SYMBOL, ROOM = ROUND_UP(N, LANES) };
+    float freq = turns_per_sample(waveform, i), turns[ROOM] = {0}, means[2 * ROOM] = {0};
+    vc oscillator[BLOCK / LANES], sums[N], step = phasor(splat(freq * LANES));
+    vf weight[N];
+    Spare spare;
+    for (int v = 0; v < BLOCK / LANES; v++)
+        oscillator[v] = v % 8 ? cmul(oscillator[v - 1], step)
+                              : phasor((lane_index() + (float)(v * LANES)) * freq);
+    for (int b = 0; b < N; b++) {
+        long at = (long)ceil(block_edge(waveform->edges, i * N + b));
+        Stretch stretch = stretch_at(band, at, BLOCK, &spare);
+        turns[b] = turns_at(waveform, i, at), sums[b] = csplat(0, 0), weight[b] = splat(0);
+        for (int j = 0; j < BLOCK; j += LANES) {
+            sums[b] = cmadd_conj(sums[b], load_weighted(stretch, j), oscillator[j / LANES]);
+            weight[b] += load(stretch.weights + j);
+        }
+    }
+    store_sums(means, sums[0].re, sums[1].re, sums[2].re, sums[3].re);
+    store_sums(means + ROOM, sums[0].im, sums[1].im, sums[2].im, sums[3].im);
+    store_sums(totals, weight[0], weight[1], weight[2], weight[3]);
+    for (int b = 0; b < N; b += LANES)
+        store_planar(means + b, ROOM, cmul(load_planar(means + b, ROOM), phasor(-load(turns + b))));
+    for (int b = 0; b < N; b++)
+        for (int part = 0; part < 2; part++)
+            gains[2 * b + part] = means[part * ROOM + b] / (totals[b] + 1e-6f);
+}
+
+/* The waveform's gain in each block. As far as a block lacks weight, its gain is replaced by the
+ * mean of the trusted blocks around it. `scratch` holds four floats for each block. */
+static void despread(const Samples *band, const Waveform *waveform, float *gains, float *scratch) {
+    int n_blocks = waveform->n_symbols * BLOCKS_PER_SYMBOL, has_gaps = 0;
+    float *trust = scratch, (*before)[3] = (float (*)[3])(scratch + n_blocks);
+    for (int b = 0; b < n_blocks; b += BLOCKS_PER_SYMBOL)
+        despread_symbol(band, waveform, b / BLOCKS_PER_SYMBOL, gains + 2 * b, trust + b);
+    for (int b = 0; b < n_blocks; b++) {
+        trust[b] = MIN(trust[b] / (FULL_COVERAGE * BLOCK), 1);
+        has_gaps |= trust[b] < 1;
+    }
+    for (int is_back = 0; is_back < 2 * has_gaps; is_back++) {
+        float sums[3] = {0}; /* of the gains' two parts, and of their weights */
+        for (int n = 0; n < n_blocks; n++) {
+            int b = is_back ? n_blocks - 1 - n : n;
+            float own[3] = {gains[2 * b], gains[2 * b + 1], 1};
+            if (!is_back) memcpy(before[b], sums, sizeof sums);
+            for (int k = 0; k < 2 * is_back; k++) {
+                float fill = (before[b][k] + sums[k]) / (before[b][2] + sums[2] + FILL_PRIOR);
+                gains[2 * b + k] += (1 - trust[b]) * (fill - own[k]);
+            }
+            float squared = trust[b] * trust[b]; /* and again, so that noise fills no gap */
+            for (int k = 0; k < 3; k++)
+                sums[k] = FILL_MEMORY * (sums[k] + squared * squared * own[k]);
+        }
+    }
+}
+
+/* Block means joined by straight lines are blurred twice; this undoes that to second order. */
+INLINE float sharpened(const float *gains, int block, int n_blocks) {
+    const float *g = gains + 2 * block;
+    return block == 0 || block == n_blocks - 1 ? g[0] : 1.25f * g[0] - (g[-2] + g[2]) / 8;
+}
+
+/* Take `part` from the samples that begin at `at`, leaving out any that are not in 0..end. */
+INLINE void subtract_vector(float *x, long at, long end, vc part) {
+    float pairs[2 * LANES];
+    store_complex(pairs, part);
+    if (__builtin_expect(at >= 0 && at + LANES <= end, 1))
+        for (int j = 0; j < 2 * LANES; j += LANES)
+            store(x + 2 * at + j, load(x + 2 * at + j) - load(pairs + j));
+    else
+        for (long j = 2 * MAX(0, -at); j < 2 * MIN(LANES, end - at); j++) x[2 * at + j] -= pairs[j];
+}
+
+static void subtract(float *x, long n_x, const Waveform *waveform, const float *gains,
+                     float scale) {
+    enum { N = BLOCKS_PER_SYMBOL };
+    int n_blocks = waveform->n_symbols * N;
+    for (int i = 0; i < waveform->n_symbols; i++) {
+        const double *edges = waveform->edges + i;
+        long at = (long)ceil(edges[0]), end = MIN((long)ceil(edges[1]), n_x);
+        float freq = turns_per_sample(waveform, i), per_sample = N / (float)(edges[1] - edges[0]);
+        vc oscillator = phasor(lane_index() * freq + turns_at(waveform, i, at));
+        oscillator = cscale(oscillator, splat(scale));
+        float angle = (float)TWO_PI * freq * LANES; /* phasor() is too rough for so many steps */
+        vc step = csplat(cosf(angle), sinf(angle));
+        /* How many blocks each lane lies past the middle of the block before this symbol. */
+        vf place = (lane_index() + (float)(at - edges[0] - (BLOCK - 1) / 2.)) * per_sample + 1;
+        for (int b = 0; b <= N; b++, place -= 1) {
+            int wanted = i * N + b - 1, block = MIN(MAX(wanted, 0), n_blocks - 2);
+            float from[2], rise[2];
+            for (int part = 0; part < 2; part++) {
+                from[part] = sharpened(gains + part, block, n_blocks);
+                rise[part] = sharpened(gains + part, block + 1, n_blocks) - from[part];
+                from[part] += (wanted - block) * rise[part];
+            }
+            for (long until = b < N ? MIN(end, at + (b ? BLOCK : BLOCK / 2)) : end; at < until;
+                 at += LANES, place += LANES * per_sample, oscillator = cmul(oscillator, step)) {
+                vc gain = {from[0] + rise[0] * place, from[1] + rise[1] * place};
+                subtract_vector(x, at, end, cmul(gain, oscillator));
+            }
+        }
+    }
+}

@@ -1,0 +1,13 @@
+from wspr.kernels.arrays import Bytes, Complex, Doubles, Fit, Floats, Samples
+
+_Waveform = tuple[Doubles, Doubles, Doubles]
+_Peak = dict[str, float]
+
+def despread(band: Samples, waveform: _Waveform, scratch: Floats) -> Complex: ...
+def subtract(x: Complex, waveform: _Waveform, gains: Complex, scale: float) -> None: ...
+def wiener(
+    spectrum: Complex, filtered: Complex, *, low: int, high: int
+) -> tuple[Floats, _Peak]: ...
+def take_out(
+    band: Samples, tones: Bytes, fit: Fit, *, spacing: float, scratch: Floats
+) -> tuple[Fit, float, _Peak, _Waveform, Complex]: ...

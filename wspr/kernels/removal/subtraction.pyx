@@ -1,0 +1,89 @@
+"""Measuring, smoothing and subtracting a waveform: subtract.h, wiener.h and refit.h.
+
+A `waveform` has the arrays of that record in kernels.h: edges, freqs and phases.
+"""
+
+import numpy as np
+
+from libc.stdint cimport uint8_t
+
+from wspr.kernels.boundary cimport *
+
+
+def _phasors(rows, columns, period):
+    angles = -2 * np.pi / period * np.outer(np.arange(rows), np.arange(columns))
+    return np.array([np.cos(angles), np.sin(angles)], np.float32).reshape(-1)
+
+
+# What transform.h multiplies by.
+_TABLE = np.concatenate([_phasors(3, 27, 81), _phasors(81, 16, 81 * 16), _phasors(16, 16, 16)])
+
+
+cdef Waveform waveform_of(waveform) except *:
+    cdef const double[::1] edges, freqs, phases
+    edges, freqs, phases = waveform
+    if edges is None or freqs is None or phases is None:
+        raise TypeError("a waveform is three arrays")
+    cdef int i, n_symbols = <int>min(edges.shape[0] - 1, FAR)
+    within("the number of symbols", n_symbols, 1, 1000)
+    within("the first edge", edges[0], -FAR, FAR)
+    for i in range(n_symbols):
+        within("a symbol's relative length", (edges[i + 1] - edges[i]) / SYMBOL_SAMPLES, .9, 1.1)
+    size("the number of freqs", freqs.shape[0], n_symbols)
+    size("the number of phases", phases.shape[0], n_symbols)
+    return Waveform(&edges[0], &freqs[0], &phases[0], n_symbols)
+
+
+def despread(band, waveform, scratch):
+    """The waveform's gain in each block."""
+    cdef Samples samples = samples_of(band)
+    cdef Waveform shape = waveform_of(waveform)
+    cdef float *room = scratch_of(scratch)
+    gains = np.empty(shape.n_symbols * BLOCKS_PER_SYMBOL, np.complex64)
+    cdef float *out = <float *>start_of(gains)
+    with nogil:
+        kernels.despread(&samples, &shape, out, room)
+    return gains
+
+
+def subtract(cfloat[::1] x not None, waveform, const cfloat[::1] gains not None, float scale):
+    """Take the waveform, times its gains and `scale`, from x."""
+    cdef Waveform shape = waveform_of(waveform)
+    size("the number of gains", gains.shape[0], shape.n_symbols * BLOCKS_PER_SYMBOL)
+    with nogil:
+        kernels.subtract(<float *>&x[0], x.shape[0], &shape, <const float *>&gains[0], scale)
+
+
+def wiener(const cfloat[::1] spectrum not None, cfloat[::1] filtered not None, *,
+           int low, int high):
+    """Fill `filtered`. Returns the first half of the response, and the peak's fields by name."""
+    cdef int n = <int>min(spectrum.shape[0], FAR) // 2
+    size("the length of spectrum", spectrum.shape[0], 2 * n)
+    size("the length of filtered", filtered.shape[0], 2 * n)
+    within("high", high, 2, n)
+    within("low", low, 1, high - 1)
+    cdef float *half = <float *>start_of(response := np.empty(n, np.float32))
+    cdef double[::1] total = np.empty(n + 1)
+    cdef Smoothed out = Smoothed(half, <float *>&filtered[0], &total[0])
+    cdef Peak peak
+    with nogil:
+        peak = kernels.wiener(<const float *>&spectrum[0], n, low, high, &out)
+    return response, peak
+
+
+def take_out(band, tones, fit, *, double spacing, scratch):
+    """Refit a transmission, and subtract it. Returns its fit, spacing, peak, waveform and gains."""
+    cdef Samples samples = samples_of(band)
+    cdef Replica replica
+    samples.x, replica.fit, replica.spacing = <float *>start_of(band[0]), fit_of(fit), spacing
+    within("clock", replica.fit.clock, -MAX_CLOCK_ERROR, MAX_CLOCK_ERROR)
+    replica.edges = <double *>start_of(edges := np.empty(N_SYMBOLS + 1))
+    replica.freqs = <double *>start_of(freqs := np.empty(N_SYMBOLS))
+    replica.phases = <double *>start_of(phases := np.empty(N_SYMBOLS))
+    replica.gains = <float *>start_of(gains := np.empty(N_GAINS, np.complex64))
+    cdef const uint8_t *sent = tones_of(tones, N_TONES - 1)
+    cdef const float *phasors = row_of("the length of the table", _TABLE, TRANSFORM_TABLE)
+    cdef float *room = scratch_of(scratch)
+    with nogil:
+        kernels.take_out(&samples, sent, phasors, &replica, room)
+    return fields_of(replica.fit), replica.spacing, replica.peak, (edges, freqs, phases), gains

@@ -1,0 +1,30 @@
+/* Every kernel, at the width LANES that the including file has chosen. */
+#include "vector.h"
+#include "stretch.h"
+
+#include "front/filters.h"
+#include "front/spectra.h"
+#include "front/blank.h"
+#include "front/survey.h"
+#include "front/patches.h"
+#include "classic/correlators.h"
+#include "finding/search.h"
+#include "finding/narrow.h"
+#include "finding/pilots.h"
+#include "finding/curves.h"
+#include "finding/align.h"
+#include "decoding/observe.h"
+#include "decoding/kalman.h"
+#include "decoding/track.h"
+#include "decoding/climb.h"
+#include "decoding/osd.h"
+#include "removal/subtract.h"
+#include "removal/wiener.h"
+#include "removal/transform.h"
+#include "removal/refit.h"
+
+static const Kernels KERNELS = {
+    PATH_NAME, fold_filter, cut_frames, bin_power, bin_levels, steady_peaks, blank, survey,
+    find_patches, correlate, sync_quality, search, match, align, read_cells, track, score_words,
+    climb, osd, despread, subtract, wiener, take_out,
+};
