@@ -7,19 +7,16 @@ from math import isfinite
 import numpy as np
 from numpy.typing import NDArray
 
-from wspr.protocol.code import encode
-from wspr.protocol.constants import (
+from wspr.protocol.baseband import (
     AUDIO_RATE_HZ,
     BASEBAND_RATE_HZ,
     CENTRE_HZ,
-    N_SYMBOLS,
     NOMINAL_START_S,
-    POWERS_DBM,
     SLOT_S,
     SNR_BANDWIDTH_HZ,
-    SYMBOL_S,
-    TONE_SPACING_HZ,
 )
+from wspr.protocol.code import encode
+from wspr.protocol.constants import N_SYMBOLS, POWERS_DBM, SYMBOL_S, TONE_SPACING_HZ
 
 __all__ = ["Transmission", "random_transmissions", "simulate_audio", "simulate_baseband"]
 

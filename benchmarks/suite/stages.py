@@ -7,6 +7,7 @@ from wspr.kernels.front import spectra
 from wspr.kernels.front.noise import find_patches
 from wspr.kernels.removal import subtraction
 from wspr.protocol import convolve, deinterleave, encode, pack
+from wspr.protocol.mode import WSPR
 from wspr.simulate import Transmission, simulate_audio
 from wspr.stages.classic.soft import llr_branch_metrics
 from wspr.stages.deep.channel import track_fit
@@ -109,13 +110,13 @@ class Deep(_OneSignal):
         polish(self.aligned, self.tracked, 3, self.words[0], self.work)
 
     def time_find_detour(self):
-        find_detour(self.band, self.place)
+        find_detour(self.band, self.place, WSPR)
 
     def time_subtract_and_restore(self):
         restore(self.band, stages.subtract(self.band, self.tones, self.place, work=self.work))
 
     def time_find_100_stations(self):
-        find_stations(self.view, [Station(self.payload, 0, 0, 0)] * 100, (-110, 110))
+        find_stations(self.view, [Station(self.payload, 0, 0, 0)] * 100, (-110, 110), WSPR)
 
 
 class Kernels(_OneSignal):

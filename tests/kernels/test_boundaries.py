@@ -16,9 +16,9 @@ from wspr.kernels.front import filters, spectra
 from wspr.kernels.front.noise import blank, find_patches, survey
 from wspr.kernels.removal import subtraction
 from wspr.protocol import SYNC
+from wspr.protocol.mode import WSPR
 from wspr.stages import Band, Candidate, Workspace, align
 from wspr.stages.deep.channel import FADING_MODELS
-from wspr.stages.deep.ordered_statistics import code_words
 
 WILD = [0, 1, -1, 7, 511, 10**7, -(10**7), 2**31 - 1, 1e-40, 1e38, -1e38, np.inf, np.nan]
 
@@ -48,7 +48,7 @@ def calls():
         {"starts": range(5), "bins": range(9, 25)},
     )
     channel = {"symbols": floats(162, 14), "backward": floats(1134, 8), "models": FADING_MODELS}
-    code = {"generator": code_words(1 << row for row in range(50)), "tag_costs": floats(128)}
+    code = {"generator": WSPR.code_words(1 << row for row in range(50)), "tag_costs": floats(128)}
     return {
         filters.fold_filter: call(
             floats(9), floats(99), taps=floats(32), fold=noise(8), stride=4, n_out=30

@@ -9,10 +9,10 @@ from numpy.testing import assert_allclose
 
 from wspr.kernels.decoding.tracking import track
 from wspr.protocol import SYNC, convolve, encode, interleave, pack
+from wspr.protocol.mode import WSPR
 from wspr.simulate import Transmission
 from wspr.stages import Candidate, Workspace, align, condition, osd, sync_quality, track_channel
 from wspr.stages.deep.channel import FADING_MODELS, NO_PHASE, Channel, track_fit, tracker
-from wspr.stages.deep.ordered_statistics import code_words
 from wspr.stages.deep.polish import _RETIME_STEP, _steps, polish, retime
 
 
@@ -57,14 +57,16 @@ def plain_climb(aligned, fit, steps, rate):
 @pytest.mark.parametrize("model", [None, 3, NO_PHASE])
 def test_climbing_takes_the_steps_that_plain_python_does(model, late_s):
     aligned = align(condition(baseband(Transmission(S, -28, spread_hz=0.1)), 375), Candidate(0.0))
-    fit, words, work = aligned.fit._replace(dt_s=late_s), code_words([pack(S)]), Workspace()
+    fit, words, work = aligned.fit._replace(dt_s=late_s), WSPR.code_words([pack(S)]), Workspace()
     start = track_fit(aligned, fit, work)
     if model is None:
         got = retime(aligned, start, late_s, work)
         expected = plain_climb(aligned, fit, [_RETIME_STEP], lambda c: c.log_likelihoods.max())
     else:
         got = polish(aligned, start, model, words[0], work)
-        expected = plain_climb(aligned, fit, _steps(model), lambda c: c.score_bits(model, words)[0])
+        expected = plain_climb(
+            aligned, fit, _steps(model, WSPR), lambda c: c.score_bits(model, words)[0]
+        )
     assert got.fit != fit
     assert_allclose(got.fit, expected, atol=1e-9)
     assert_allclose(got.channel.llrs(3), track_channel(aligned.cells(expected)).llrs(3), atol=0.01)
@@ -128,7 +130,7 @@ def test_track_and_score_words(model):
     )
 
     words, counted = (
-        code_words([pack(S), pack("G4JNT IO90 3")]),
+        WSPR.code_words([pack(S), pack("G4JNT IO90 3")]),
         np.array([2**64 - 1, 0, 255, 0], np.uint64),
     )
     for word, score in zip(
@@ -140,7 +142,7 @@ def test_track_and_score_words(model):
 
 
 def test_scores_without_phase():
-    channel, words = faded_channel(-20), code_words([pack(S), pack("G4JNT IO90 3")])
+    channel, words = faded_channel(-20), WSPR.code_words([pack(S), pack("G4JNT IO90 3")])
     ones = 2 / (1 + np.exp(-np.clip(channel.llrs(NO_PHASE).astype(float), -6, 6)))
     each = np.log2(np.where(data_bits(words), ones, 2 - ones))
     assert_allclose(channel.score_bits(NO_PHASE, words), each.sum(axis=1), atol=0.01)
@@ -157,14 +159,14 @@ def test_scores_form_a_true_distribution(model):
 
 
 def test_code_words_match_the_encoder():
-    words = code_words([pack(S), 1, 0])
+    words = WSPR.code_words([pack(S), 1, 0])
     assert words[:, 3].tolist() == [pack(S), 1, 0]
     assert (data_bits(words) == [interleave(convolve(p)) for p in (pack(S), 1, 0)]).all()
 
 
 def plain_osd(llrs):
     """The best word with up to two flips in the most reliable basis."""
-    rows, basis = data_bits(code_words(1 << r for r in range(50))), []
+    rows, basis = data_bits(WSPR.code_words(1 << r for r in range(50))), []
     for column in np.argsort(-abs(llrs)):
         r = len(basis)
         if len(pivots := r + np.flatnonzero(rows[r:, column])):
@@ -183,7 +185,7 @@ def test_osd_finds_what_plain_osd_finds_and_more():
             2 * (2.0 * bits - 1 + np.random.default_rng(seed).normal(0, 1.15, 162)) / 1.15**2
         ).astype(np.float32)
         words = osd(llrs)
-        assert (words == code_words(words[:, 3].tolist())).all()
+        assert (words == WSPR.code_words(words[:, 3].tolist())).all()
         plain, kernel = (plain_osd(llrs) == bits).all(), words[0, 3] == pack(S)
         assert kernel or not plain
         n_plain, n_kernel = n_plain + plain, n_kernel + kernel

@@ -6,9 +6,9 @@ from helpers import S, baseband, noise
 
 from wspr import stages
 from wspr.protocol import encode, pack
+from wspr.protocol.mode import WSPR
 from wspr.protocol.prior import surprise_bits
 from wspr.simulate import Transmission
-from wspr.stages.deep.ordered_statistics import code_words
 from wspr.stages.deep.subtraction import restore
 from wspr.stages.front.carriers import find_carriers, remove_carrier
 
@@ -76,11 +76,11 @@ def test_a_carrier_is_found_and_removed_and_a_signal_is_not_taken_for_one():
 
 def test_weighing_prefers_plausible_words_and_distrusts_lopsided_ones():
     usual, odd = pack(S), pack("0A1XYZ RR99 60")
-    verdict = stages.weigh(code_words([0, odd, usual]), np.array([99, 62, 60], np.float32))
+    verdict = stages.weigh(WSPR.code_words([0, odd, usual]), np.array([99, 62, 60], np.float32))
     assert verdict.payload == usual
     assert (verdict.evidence_bits, verdict.margin_bits) == pytest.approx(
         (60 - surprise_bits(usual), surprise_bits(odd) - surprise_bits(usual) - 2), abs=1.5
     )
-    assert stages.weigh(code_words([0]), np.array([99], np.float32)) is None
+    assert stages.weigh(WSPR.code_words([0]), np.array([99], np.float32)) is None
     lopsided = np.array([[0, 0, 0xFFFF, usual]], np.uint64)
     assert stages.weigh(lopsided, np.array([100], np.float32)).evidence_bits < 0

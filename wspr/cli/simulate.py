@@ -10,7 +10,7 @@ import numpy as np
 from wspr.cli.keeping import write_simulated
 from wspr.cli.options import checked
 from wspr.cli.process import checking_usage
-from wspr.protocol.constants import AUDIO_RATE_HZ, CENTRE_HZ
+from wspr.protocol.baseband import AUDIO_RATE_HZ, CENTRE_HZ
 from wspr.recordings.formats.headerless import c2_bytes
 from wspr.recordings.labels.dial import parse_frequency_hz
 from wspr.simulate import Transmission, random_transmissions, simulate_audio, simulate_baseband

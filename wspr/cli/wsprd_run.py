@@ -19,7 +19,7 @@ from wspr.errors import RecordingError
 from wspr.files import append_lines, locked, replace_file
 from wspr.output.tables import WSPRD_END, wsprd_line
 from wspr.output.wsprd_files import all_wspr_line, wspr_spots_line
-from wspr.protocol.constants import BASEBAND_RATE_HZ, CENTRE_HZ
+from wspr.protocol.baseband import BASEBAND_RATE_HZ, CENTRE_HZ
 from wspr.recordings.formats.headerless import c2_bytes
 from wspr.recordings.formats.like_wsprd import read_as_wsprd
 from wspr.recordings.labels.dial import parse_mhz
@@ -126,7 +126,7 @@ def _c2(trace: Trace, whole: bool, error_hz: float) -> bytes:
     samples = (trace.before if whole else trace.after)[trace.slot.lead_samples :]
     if not tuning.is_iq:
         samples = samples[:_C2_AUDIO_SAMPLES] * np.float32(_C2_SCALE)
-    return c2_bytes(samples, C2_NAME, tuning.minutes, (tuning.dial_hz or 0) - error_hz)
+    return c2_bytes(samples, C2_NAME, tuning.mode.minutes, (tuning.dial_hz or 0) - error_hz)
 
 
 def _write(write: Callable[[str, bytes], None], folder: str, name: str, data: bytes) -> None:

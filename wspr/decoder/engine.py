@@ -10,6 +10,7 @@ from wspr.decoder.settings import Settings
 from wspr.errors import RecordingError
 from wspr.memory.calls import CallMemory
 from wspr.memory.stations import StationMemory
+from wspr.protocol.mode import Mode
 from wspr.recordings.joins import ALONE, Joint
 from wspr.recordings.recording import Input
 from wspr.recordings.reel import Reel
@@ -27,7 +28,7 @@ class Engine:
 
     def __init__(self, settings: Settings, folder: str | None = None) -> None:
         self.settings, self.name_calls = settings, CallMemory(folder).name_calls
-        self._stations, self._work = StationMemory(folder), Workspace()
+        self._stations, self._works = StationMemory(folder), dict[Mode, Workspace]()
 
     def slots(self, source: Source, options: Input, joint: Joint = ALONE) -> Iterator[Spots]:
         """The spots of each slot; or an empty list, for a file whose slots belong to others."""
@@ -47,9 +48,9 @@ class Engine:
         except RecordingError as error:
             raise RecordingError(f"{source_name(source)}: {error}") from None
 
-    def guesser(self, options: Input) -> Guesser:
+    def guesser(self, options: Input, mode: Mode) -> Guesser:
         """One for each recording or stream."""
-        return Guesser(self.settings, options, self._work)
+        return Guesser(self.settings, options, self._work(mode))
 
     def decode_slot(
         self,
@@ -64,9 +65,8 @@ class Engine:
 
         def once(slot: Slot, settings: Settings, deadline: float) -> Trace:
             stations = self._stations.stations(slot, notes) if settings.recall else []
-            return decode_channels(
-                slot, settings, deadline, self._work, stations, earlier, keep_attempts=keep_attempts
-            )
+            work = self._work(slot.tuning.mode)
+            return decode_channels(slot, settings, deadline, work, stations, earlier, keep_attempts)
 
         trace = guesser.decode(cut, once, budget_s)
         if self.settings.recall:
@@ -74,8 +74,11 @@ class Engine:
         trace.spots.notes += notes
         return trace
 
+    def _work(self, mode: Mode) -> Workspace:
+        return self._works.get(mode) or self._works.setdefault(mode, Workspace(mode))
+
     def _play(self, reel: Reel, options: Input, keep_attempts: bool) -> Iterator[Trace]:
-        guesser, has_spots = self.guesser(options), False
+        guesser, has_spots = self.guesser(options, reel.tuning.mode), False
         earlier: list[Spot] = []
         decode = partial(self.decode_slot, guesser, earlier=earlier, keep_attempts=keep_attempts)
         for trace in each_slot(reel, guesser, decode):

@@ -11,7 +11,7 @@ import numpy as np
 from wspr.decoder.one_slot.channels import Trace
 from wspr.decoder.settings import DT_RANGE_S, MAX_OFFSET_HZ, Settings
 from wspr.decoder.sounding import Sounded, agreed_start_s, sound
-from wspr.protocol.constants import CENTRE_HZ, SLOT_S
+from wspr.protocol.baseband import CENTRE_HZ, SLOT_S
 from wspr.recordings.recording import Input
 from wspr.recordings.slots import Slot
 from wspr.spot import Spots
@@ -168,7 +168,7 @@ def _is_drowned_by_alternative(slot: Slot) -> bool:
 
 def _centred(reading: Reading, spots: Spots, slot: Slot) -> Reading | None:
     """If the stations heard start near an end of the range, others lie beyond it."""
-    dt_s = (spots.median_dt_s or 0.0) / slot.tuning.slowness
+    dt_s = (spots.median_dt_s or 0.0) / slot.tuning.mode.slowness
     if slot.dt_range_s[0] + ON_TIME_S < dt_s < slot.dt_range_s[1] - ON_TIME_S:
         return None
     return reading._replace(shift_s=round(dt_s)) if round(dt_s) != reading.shift_s else None
@@ -176,7 +176,7 @@ def _centred(reading: Reading, spots: Spots, slot: Slot) -> Reading | None:
 
 def _mark_far(trace: Trace, usual_s: Span) -> bool:
     """Which slot a start outside the usual range belongs to is a guess. Says if there is one."""
-    early_s, late_s = (dt_s * trace.slot.tuning.slowness for dt_s in usual_s)
+    early_s, late_s = (dt_s * trace.slot.tuning.mode.slowness for dt_s in usual_s)
     far = [i for i, spot in enumerate(trace.spots) if not early_s <= spot.dt_s <= late_s]
     for i in far:
         trace.spots[i] = replace(trace.spots[i], guessed=True)
@@ -197,7 +197,7 @@ def _notes(reading: Reading, trace: Trace) -> list[str]:
             "signals lie only outside the usual audio range, so it was widened, "
             "as by --audio-range {:g} {:g}".format(*_WIDEST_HZ)
         )
-    dt_s = reading.shift_s * slot.tuning.slowness or spots.median_dt_s or 0.0
+    dt_s = reading.shift_s * slot.tuning.mode.slowness or spots.median_dt_s or 0.0
     side = "late" if dt_s > 0 else "early"
     limit_s = _WRONG_CLOCK_S if len(spots) >= _ENOUGH_STATIONS else _WRONG_FOR_ANY_S
     if reading.shift_s:
@@ -205,6 +205,6 @@ def _notes(reading: Reading, trace: Trace) -> list[str]:
         notes.append(
             f"signals start about {abs(dt_s):.0f} s {side}, and were decoded there: {cause}"
         )
-    elif slot.time and abs(dt_s) >= limit_s * slot.tuning.slowness:
+    elif slot.time and abs(dt_s) >= limit_s * slot.tuning.mode.slowness:
         notes.append(f"signals start {abs(dt_s):.1f} s {side}: the clock is off")
     return notes

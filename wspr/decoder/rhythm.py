@@ -38,7 +38,7 @@ def each_slot(reel: Reel, guesser: Guesser, decode: Callable[[Cut], Trace]) -> I
                 offset_s, late_s = offset_s + moved_s, [dt_s - moved_s for dt_s in late_s]
             guesser.reading, unsounded_s = guesser.reading._replace(shift_s=0.0), inf
         offset_s, is_first = offset_s + reel.period_s, False
-        reel.release(offset_s - _KEPT_S * reel.tuning.slowness)
+        reel.release(offset_s - _KEPT_S * reel.tuning.mode.slowness)
 
 
 def _find_rhythm(reel: Reel, guesser: Guesser, from_s: float) -> float | None:
@@ -50,7 +50,7 @@ def _find_rhythm(reel: Reel, guesser: Guesser, from_s: float) -> float | None:
             break
         for start_s in guesser.locate(partial(reel.cut, offset_s)):
             near_s = starts_s[0] if starts_s else 0.0
-            apart_s = start_s * reel.tuning.slowness - near_s + reel.period_s / 2
+            apart_s = start_s * reel.tuning.mode.slowness - near_s + reel.period_s / 2
             starts_s.append(near_s + apart_s % reel.period_s - reel.period_s / 2)
         if starts_s and agreed_start_s(starts_s)[1] >= _ENOUGH_STARTS:
             break

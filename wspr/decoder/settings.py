@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from wspr.decoder.depths import DEPTHS, Effort
-from wspr.protocol.constants import CENTRE_HZ
+from wspr.protocol.baseband import CENTRE_HZ
 from wspr.stages.band import Span
 from wspr.stages.deep.search import MAX_DRIFT_HZ
 

@@ -8,7 +8,7 @@ import numpy as np
 from wspr.decoder.depths import SOUNDING
 from wspr.decoder.one_slot.hearing import Hearing
 from wspr.decoder.one_slot.rungs import try_candidate
-from wspr.protocol.constants import BASEBAND_RATE_HZ
+from wspr.protocol.baseband import BASEBAND_RATE_HZ
 from wspr.recordings.slots import Slot
 from wspr.stages.band import Candidate, Span, make_band, overlapping
 from wspr.stages.deep.search import search

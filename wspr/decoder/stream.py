@@ -58,7 +58,7 @@ class Stream:
         self._tuner = Tuner(plan, recording.channels, described.channel)
         self._is_iq, self._notes = plan.route.tuning.is_iq, plan.notes
         self._timeline = Timeline(plan.route.tuning, self._engine.settings.starts_s)
-        self._guesser = self._engine.guesser(described)
+        self._guesser = self._engine.guesser(described, plan.route.tuning.mode)
         self._waiting: deque[Slot] = deque()
         self._changed = threading.Condition()
         self._n_dropped, self._closed = 0, False

@@ -7,16 +7,9 @@ import numpy as np
 from wspr import _encode
 from wspr.explain import pictures
 from wspr.explain.page import Section
+from wspr.protocol.baseband import SNR_BANDWIDTH_HZ
 from wspr.protocol.code import convolve, deinterleave, interleave, payload_tones
-from wspr.protocol.constants import (
-    INTERLEAVE,
-    N_SYMBOLS,
-    PAYLOAD_BITS,
-    SNR_BANDWIDTH_HZ,
-    SYMBOL_S,
-    SYNC,
-    TAIL_BITS,
-)
+from wspr.protocol.constants import INTERLEAVE, N_SYMBOLS, PAYLOAD_BITS, SYMBOL_S, SYNC, TAIL_BITS
 from wspr.protocol.message import pack, split_fields, unpack
 from wspr.stages.classic.sequential import fano, jelinek
 from wspr.stages.classic.soft import (

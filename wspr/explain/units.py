@@ -18,7 +18,7 @@ def fit_cells(trace: Trace, fit: Candidate) -> list[str]:
     return [
         f"{audio_hz(trace, fit.freq_hz):7.2f}",
         f"{dt_s:z6.3f}",
-        f"{fit.drift_hz / tuning.slowness:z5.2f}",
-        f"{fit.bend_hz / tuning.slowness:z5.2f}",
+        f"{fit.drift_hz / tuning.mode.slowness:z5.2f}",
+        f"{fit.bend_hz / tuning.mode.slowness:z5.2f}",
         f"{fit.score:5.2f}",
     ]

@@ -62,13 +62,13 @@ class StationMemory:
 
 
 def _band_name(slot: Slot) -> str:
-    dial_hz, minutes = slot.tuning.dial_hz, slot.tuning.minutes
+    dial_hz, minutes = slot.tuning.dial_hz, slot.tuning.mode.minutes
     return f"{round(dial_hz / 1e3)}kHz-{minutes}" if dial_hz else f"unknown-{minutes}"
 
 
 def _fresh(entries: list[Remembered], slot: Slot) -> list[Remembered]:
     """The newest entry for each message, unless it has expired by the count of slots or by time."""
-    expiry_s = EXPIRY_SLOTS * 60 * slot.tuning.minutes
+    expiry_s = EXPIRY_SLOTS * 60 * slot.tuning.mode.minutes
     newest: dict[int, Remembered] = {}
     for entry in sorted(entries, key=lambda entry: entry.slots_ago):
         age_s = abs(slot.time.timestamp() - entry.time_s) if slot.time and entry.time_s else 0

@@ -37,9 +37,14 @@ def deinterleave(values: NDArray[_Scalar]) -> NDArray[_Scalar]:
     return np.asarray(_one_per_symbol(values)[INTERLEAVE])
 
 
+def data_bits(payload: int) -> NDArray[np.uint8]:
+    """The 162 code bits of a payload, in the order on the air."""
+    return interleave(convolve(payload))
+
+
 def payload_tones(payload: int) -> NDArray[np.uint8]:
     """The 162 channel symbols, 0 to 3, that carry a payload."""
-    return SYNC + 2 * interleave(convolve(payload))
+    return SYNC + 2 * data_bits(payload)
 
 
 def encode(message: str) -> NDArray[np.uint8]:

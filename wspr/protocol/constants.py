@@ -1,4 +1,4 @@
-"""The numbers that define WSPR. Everything else in the package derives from these."""
+"""The numbers that define WSPR. They reach the stages through `mode.WSPR`."""
 
 import numpy as np
 
@@ -8,20 +8,8 @@ POLYNOMIALS: tuple[int, int] = _encode.POLYNOMIALS
 PAYLOAD_BITS = 50
 TAIL_BITS = 31
 N_SYMBOLS = 2 * (PAYLOAD_BITS + TAIL_BITS)
-
-AUDIO_RATE_HZ = 12_000
-CENTRE_HZ = 1500.0  # the audio frequency that becomes 0 Hz in baseband
-BASEBAND_RATE_HZ = 375
-SYMBOL_SAMPLES = 256  # at the baseband rate
-SYMBOL_S = SYMBOL_SAMPLES / BASEBAND_RATE_HZ
+SYMBOL_S = 8192 / 12_000
 TONE_SPACING_HZ = 1 / SYMBOL_S
-SIGNAL_SAMPLES = N_SYMBOLS * SYMBOL_SAMPLES
-
-SLOT_S = 120
-SLOT_SAMPLES = 180 * SYMBOL_SAMPLES  # a slot, padded to a whole number of symbols
-NOMINAL_START_S = 1.0
-SNR_BANDWIDTH_HZ = 2500
-
 POWERS_DBM = tuple(dbm for dbm in range(61) if dbm % 10 in (0, 3, 7))
 
 _SYNC_DIGITS = (

@@ -5,11 +5,16 @@ need not be right: they only have to add up to 1 for the evidence that is built 
 No valid message is ruled out, and an unusual one needs a fraction of a decibel more.
 """
 
+from collections.abc import Callable
 from math import inf, log2
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from wspr.protocol.callhash import HASH_VALUES
 from wspr.protocol.constants import POWERS_DBM
-from wspr.protocol.message import N_SQUARES, split_fields, unpack, unpack_places
+from wspr.protocol.message import N_SQUARES, join_fields, split_fields, unpack, unpack_places
 
 _TYPE_SHARES = {1: 0.95, 2: 0.01, 3: 0.04}
 _TELEMETRY_SHARE = 0.04  # of type 1: every field holds data, so every value is as likely
@@ -21,6 +26,21 @@ _HIGH_POWERS_DBM = (50, 53, 57, 60)
 # Bounds that follow from those shares: on a whole message, and on what is not its type and power.
 LEAST_SURPRISE_BITS, _LEAST_TELEMETRY_BITS = 34.0, 48.0
 _LEAST_FIELDS_BITS, _LEAST_LONG_CALL_BITS, _LEAST_COMPOUND_BITS = 30.5, 42.5, 23.5
+# How often a station comes back with one field changed.
+_NEW_POWER, _NEW_CALL, _NEAR_CALL, _NEW_SQUARE, _NEAR_SQUARE = 0.05, 0.05, 0.01, 0.01, 0.02
+
+
+class Prior(NamedTuple):
+    """What is expected of a mode's payloads. Surprise is -log2 of a probability."""
+
+    surprise_bits: Callable[[int], float]
+    least_surprise_bits: Callable[[int], float]  # a quick bound below that
+    least_bits: float  # a bound below all of them
+    tag_costs: NDArray[np.float32]  # in nats, of each value of the low seven bits
+    twins: Callable[
+        [int], list[tuple[float, list[int]]]
+    ]  # groups of near payloads, with their odds
+    fields: tuple[tuple[float, slice], ...]  # payload bits that may change at random, with the odds
 
 
 def power_share(power_dbm: int) -> float:
@@ -93,3 +113,26 @@ def _call_share(places: str) -> float:
         prefix = 0.001 / 100 if first.isdigit() and second.isdigit() else 0.054 / 520
     n_letters = len(places[3:].rstrip())
     return prefix / 10 * _SUFFIX_SHARES[n_letters] / int(26**n_letters)
+
+
+def twins(payload: int) -> list[tuple[float, list[int]]]:
+    """What a station may send in its place: another power, a near square or a near call."""
+    number, middle, tag = split_fields(payload)
+    message = unpack(payload)
+    shifts = [dbm - message.power_dbm for dbm in POWERS_DBM] if message else []
+    powers = [(number, middle, tag + (shift if tag >= 0 else -shift)) for shift in shifts]
+    steps = [180 * east + north for east in (-1, 0, 1) for north in (-1, 0, 1)]
+    squares = [(number, (middle + step) % 32768, tag) for step in steps]
+    steps = [(new - number // unit % 27) * unit for unit in (1, 27, 27**2) for new in range(27)]
+    calls = [(number + step, middle, tag) for step in steps]
+    return [
+        (odds, [twin for fields in group if (twin := join_fields(*fields)) != payload])
+        for odds, group in ((_NEW_POWER, powers), (_NEAR_SQUARE, squares), (_NEAR_CALL, calls))
+    ]
+
+
+_TAG_COSTS = -np.log(np.array(tag_shares(), np.float32) + np.float32(1e-30))
+_FIELDS = (_NEW_CALL, slice(22, 50)), (_NEW_SQUARE, slice(7, 22))
+WSPR_PRIOR = Prior(
+    surprise_bits, least_surprise_bits, LEAST_SURPRISE_BITS, _TAG_COSTS, twins, _FIELDS
+)

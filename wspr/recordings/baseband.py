@@ -69,10 +69,10 @@ class Tuner:
 class _Row:
     def __init__(self, route: Route, rate: float, column: int) -> None:
         self._is_iq, self._is_mirrored, self._column = route.tuning.is_iq, route.is_mirrored, column
-        # WSPR-15 is WSPR played 8 times slower, so time is counted 8 times faster for it.
-        speed = route.tuning.slowness
         window_hz = -route.window_hz if self._is_iq and self._is_mirrored else route.window_hz
-        self._converter = Downconverter(rate * speed, window_hz * speed, is_complex=self._is_iq)
+        self._converter = Downconverter(
+            rate, window_hz, is_complex=self._is_iq, mode=route.tuning.mode
+        )
 
     def feed(self, block: Block | None) -> Complex:
         """None is the end."""

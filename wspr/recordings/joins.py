@@ -88,7 +88,7 @@ def _measure(path: object, options: Input) -> _Extent | None:
         plan, whole = make_plan(recording, options), os.path.abspath(path)
         if plan.clock and recording.n_frames and not recording.is_part:
             kind = os.path.dirname(whole), plan.rate, recording.channels, plan.route, plan.is_utc
-            start_s, period_s = plan.clock.timestamp(), 60 * plan.route.tuning.minutes
+            start_s, period_s = plan.clock.timestamp(), 60 * plan.route.tuning.mode.minutes
             return _Extent(whole, kind, start_s, start_s + recording.n_frames / plan.rate, period_s)
     return None
 

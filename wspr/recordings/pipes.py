@@ -3,7 +3,7 @@
 from typing import Any
 
 from wspr.errors import RecordingError
-from wspr.protocol.constants import AUDIO_RATE_HZ
+from wspr.protocol.baseband import AUDIO_RATE_HZ
 from wspr.recordings.formats.bytestream import Readable, Reader
 from wspr.recordings.formats.containers import Container
 from wspr.recordings.labels.chunks import with_chunks

@@ -7,11 +7,11 @@ import numpy as np
 
 from wspr.errors import RecordingError
 from wspr.kernels.arrays import Complex
-from wspr.protocol.constants import BASEBAND_RATE_HZ, SIGNAL_SAMPLES, SLOT_S
+from wspr.protocol.baseband import BASEBAND_RATE_HZ, SLOT_S
 from wspr.recordings.baseband import Tuner
 from wspr.recordings.joins import ALONE, Joint, following_blocks
 from wspr.recordings.recording import Input, Recording
-from wspr.recordings.slots import MIN_USEFUL_SAMPLES, Slot, margins
+from wspr.recordings.slots import MIN_USEFUL_SAMPLES, SIGNAL_SAMPLES, Slot, margins
 from wspr.recordings.tuning import check_length, make_plan
 from wspr.stages.band import Span
 
@@ -24,7 +24,7 @@ class Reel:
 
     def __init__(self, recording: Recording, options: Input, joint: Joint) -> None:
         self.plan = plan = make_plan(recording, options)
-        self.tuning, self.period_s = plan.route.tuning, 60.0 * plan.route.tuning.minutes
+        self.tuning, self.period_s = plan.route.tuning, 60.0 * plan.route.tuning.mode.minutes
         self._recording, self._options, self._joint = recording, options, joint
         self._tuner = Tuner(plan, recording.channels, options.channel)
         self.is_alone, self._notes = joint == ALONE, list(plan.notes)

@@ -6,9 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from wspr.kernels.arrays import Complex
-from wspr.protocol.constants import BASEBAND_RATE_HZ, CENTRE_HZ, NOMINAL_START_S, SIGNAL_SAMPLES
+from wspr.protocol.baseband import BASEBAND_RATE_HZ, NOMINAL_START_S, SYMBOL_SAMPLES
+from wspr.protocol.mode import WSPR, Mode
 from wspr.stages.band import Span
 
+SIGNAL_SAMPLES = WSPR.n_symbols * SYMBOL_SAMPLES  # no mode has more
 MIN_USEFUL_SAMPLES = 35 * BASEBAND_RATE_HZ  # 51 symbols: fewer cannot carry 50 bits
 _SILENCE = 1e-30
 _SAME_CHANNEL = 0.999  # the correlation above which a channel is a copy of another
@@ -18,31 +20,22 @@ class Tuning(NamedTuple):
     """How baseband relates to the air."""
 
     dial_hz: float | None = None
-    minutes: int = 2
+    mode: Mode = WSPR
     is_iq: bool = False
-
-    @property
-    def slowness(self) -> int:
-        """How many real seconds a second of baseband stands for."""
-        return 8 if self.minutes == 15 else 1
-
-    @property
-    def middle_hz(self) -> float:
-        """The audio frequency at baseband's 0 Hz."""
-        return 1612.5 if self.minutes == 15 else CENTRE_HZ
 
     @property
     def rate_hz(self) -> float:
         """Baseband samples in a real second."""
-        return BASEBAND_RATE_HZ / self.slowness
+        return BASEBAND_RATE_HZ / self.mode.slowness
 
     def audio_hz(self, freq_hz: float) -> float:
         """The audio frequency of a frequency in the band."""
-        return self.middle_hz + freq_hz / self.slowness
+        return self.mode.middle_hz + freq_hz / self.mode.slowness
 
     def too_short(self, length_s: float) -> list[str]:
         """A note, if this little sound would explain why nothing decoded."""
-        note = f"{length_s:.0f} s of sound, and a transmission lasts {111 * self.slowness} s"
+        whole_s = self.mode.n_symbols * self.mode.symbol_s
+        note = f"{length_s:.0f} s of sound, and a transmission lasts {whole_s:.0f} s"
         return [f"it is too short: {note}"] * (length_s * self.rate_hz < 2 * MIN_USEFUL_SAMPLES)
 
 

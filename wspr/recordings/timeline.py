@@ -30,7 +30,7 @@ class Timeline:
 
     def __init__(self, tuning: Tuning, dt_range_s: Span) -> None:
         self._tuning, self._dt_range_s = tuning, dt_range_s
-        self._rate, self._period_s = tuning.rate_hz, 60 * tuning.minutes
+        self._rate, self._period_s = tuning.rate_hz, 60 * tuning.mode.minutes
         self._before, self._after = margins(dt_range_s)
         self._pieces: deque[_Piece] = deque()
         self._origins_s: deque[float] = deque(maxlen=round(_PATIENCE_S / _PIECE_S))

@@ -4,7 +4,8 @@ from datetime import datetime
 from typing import NamedTuple
 
 from wspr.errors import RecordingError
-from wspr.protocol.constants import BASEBAND_RATE_HZ, CENTRE_HZ
+from wspr.protocol.baseband import BASEBAND_RATE_HZ, CENTRE_HZ
+from wspr.protocol.mode import BY_MINUTES
 from wspr.recordings.labels.dial import DIALS_HZ
 from wspr.recordings.labels.label import Label
 from wspr.recordings.labels.times import as_utc, from_zone
@@ -58,7 +59,7 @@ def make_plan(recording: Recording, options: Input) -> Plan:
         guesses.append(
             "its rate is too low for audio, so its two channels were taken as I and Q (--iq)"
         )
-    tuning = Tuning(recording.dial_hz, recording.minutes or options.minutes or 2, is_iq)
+    tuning = Tuning(recording.dial_hz, BY_MINUTES[recording.minutes or options.minutes or 2], is_iq)
     tuning = tuning._replace(dial_hz=options.dial_hz or tuning.dial_hz)
     _check(recording, options, tuning, rate)
 
@@ -101,7 +102,7 @@ def _check(recording: Recording, options: Input, tuning: Tuning, rate: float) ->
         raise RecordingError(f"IQ needs 2 channels, and it has {channels}")
     if options.channel and options.channel > channels:
         raise RecordingError(f"it has no channel {options.channel}, only {channels}")
-    least = 0.6 * BASEBAND_RATE_HZ / tuning.slowness if is_iq else MIN_AUDIO_RATE_HZ
+    least = 0.6 * BASEBAND_RATE_HZ / tuning.mode.slowness if is_iq else MIN_AUDIO_RATE_HZ
     if not least <= rate <= MAX_RATE_HZ:
         hint = "; if its two channels are I and Q, use --iq" if channels == 2 and not is_iq else ""
         raise RecordingError(
@@ -132,12 +133,12 @@ def _nearest_dial_hz(hz: float) -> float:
 
 
 def _covers(route: Route, rate: float) -> bool:
-    return abs(route.window_hz) + _WINDOW_HZ / route.tuning.slowness <= rate / 2
+    return abs(route.window_hz) + _WINDOW_HZ / route.tuning.mode.slowness <= rate / 2
 
 
 def _centred_on(centre_hz: float, tuning: Tuning, is_mirrored: bool) -> Route:
-    dial_hz = tuning.dial_hz or _nearest_dial_hz(centre_hz - tuning.middle_hz)
-    window_hz = dial_hz + tuning.middle_hz - centre_hz
+    dial_hz = tuning.dial_hz or _nearest_dial_hz(centre_hz - tuning.mode.middle_hz)
+    window_hz = dial_hz + tuning.mode.middle_hz - centre_hz
     return Route(tuning._replace(dial_hz=dial_hz), window_hz, is_mirrored)
 
 
@@ -159,7 +160,7 @@ def _iq_route(tuning: Tuning, options: Input, label: Label, rate: float) -> Rout
 
 
 def _other_iq_route(route: Route, options: Input, label: Label, rate: float) -> Route | None:
-    middle_hz, is_stated = route.tuning.middle_hz, bool(options.centre_hz or label.tuned_hz)
+    middle_hz, is_stated = route.tuning.mode.middle_hz, bool(options.centre_hz or label.tuned_hz)
     if not is_stated:
         other = route._replace(window_hz=middle_hz, note="it was taken as centred on the dial")
     elif not options.centre_hz and (label.precision == "loose" or route.window_hz == middle_hz):
@@ -185,7 +186,7 @@ def _audio_route(tuning: Tuning, options: Input, label: Label, guesses: list[str
             guesses.append(f"its name is in whole kHz, so the dial was taken as {usual_hz:.0f} Hz")
         elif label.precision == "rounded" and abs(dial_hz - usual_hz) >= _ROUNDING_HZ:
             tuning = tuning._replace(dial_hz=dial_hz)
-    return Route(tuning, tuning.middle_hz, is_mirrored)
+    return Route(tuning, tuning.mode.middle_hz, is_mirrored)
 
 
 def _other_audio_route(

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from wspr.kernels.arrays import Complex, Doubles, Floats
 from wspr.kernels.boundary import GAINS_PER_SYMBOL
-from wspr.protocol.constants import BASEBAND_RATE_HZ, NOMINAL_START_S, SLOT_SAMPLES, TONE_SPACING_HZ
+from wspr.protocol.baseband import BAND_TONE_HZ, BASEBAND_RATE_HZ, NOMINAL_START_S, SLOT_SAMPLES
 
 if TYPE_CHECKING:
     from wspr.stages.workspace import Workspace
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 Span = tuple[float, float]  # a low and a high value
 
 SIGNAL_WIDTH_HZ = 6.0
-GAIN_RATE_HZ = GAINS_PER_SYMBOL * TONE_SPACING_HZ  # of a waveform's gains
+GAIN_RATE_HZ = GAINS_PER_SYMBOL * BAND_TONE_HZ  # of a waveform's gains
 
 
 class Band(NamedTuple):
@@ -50,7 +50,7 @@ class Candidate(NamedTuple):
 
     def for_kernels(self) -> tuple[float, ...]:
         """The fields of a `Fit` in kernels.h, whose frequencies are in tone spacings."""
-        hz = TONE_SPACING_HZ
+        hz = BAND_TONE_HZ
         return (
             self.start_samples,
             self.freq_hz / hz,
@@ -59,6 +59,11 @@ class Candidate(NamedTuple):
             self.clock_error,
             self.score,
         )
+
+    def curve_hz(self, n_parts: int) -> Doubles:
+        """How far from `freq_hz` the signal is in the middle of each of n equal parts."""
+        x = (2 * np.arange(n_parts) + 1) / n_parts - 1
+        return np.asarray(x * (self.drift_hz / 2 + x * self.bend_hz))
 
     def overlaps(self, other: "Candidate") -> bool:
         """Whether the two come close enough in frequency to disturb each other."""
@@ -96,7 +101,7 @@ def overlapping(place: Candidate, others: Sequence[Candidate]) -> list[int]:
 def fit_from_kernels(fields: Sequence[float]) -> Candidate:
     """The inverse of `Candidate.for_kernels`."""
     start, freq, drift, bend, clock, score = fields
-    hz = TONE_SPACING_HZ
+    hz = BAND_TONE_HZ
     return Candidate(freq * hz, start_to_dt_s(start), drift * hz, bend * hz, clock, score)
 
 

@@ -1,9 +1,10 @@
-"""The plans and buffers that stages reuse from call to call."""
+"""What stages reuse from call to call: a mode, and the plans and buffers for it."""
 
 import numpy as np
 
 from wspr.kernels.arrays import Complex, Floats
 from wspr.kernels.boundary import OSD_SCRATCH_WORDS, SCRATCH_FLOATS
+from wspr.protocol.mode import WSPR, Mode
 from wspr.stages.fft import Plan, empty_aligned
 
 _MAX_PLANS = 16  # recordings of ever new lengths must not pile them up
@@ -12,7 +13,8 @@ _MAX_PLANS = 16  # recordings of ever new lengths must not pile them up
 class Workspace:
     """Stages take one as `work`, and make their own if given none. Use one in each thread."""
 
-    def __init__(self) -> None:
+    def __init__(self, mode: Mode = WSPR) -> None:
+        self.mode = mode
         self.floats = empty_aligned(SCRATCH_FLOATS, np.float32)
         self.words = np.empty(OSD_SCRATCH_WORDS, np.uint64)
         self._frames: dict[int, Floats] = {}

@@ -10,6 +10,7 @@ import wspr
 from benchmarks import faults
 from benchmarks.faults import BASEBAND_TIME_S, RATE, TIME_S
 from wspr.protocol import encode
+from wspr.protocol.mode import WSPR
 from wspr.simulate import Transmission
 from wspr.stages import Candidate, Workspace, condition
 from wspr.stages.band import make_band
@@ -122,7 +123,7 @@ def test_a_transmitter_that_moves_in_steps_is_followed_and_subtracted(rng):
     assert spot.audio_hz == pytest.approx(1500, abs=0.3)
 
     band = condition(10 * stepping + noise(45000), 375)
-    fit, detour = find_detour(band, Candidate(0.0))
+    fit, detour = find_detour(band, Candidate(0.0), WSPR)
     subtract_exposed(band, Noise(), encode(S), fit, Workspace(), swell_is_gain=False, detour=detour)
     assert np.mean(np.abs(band.samples[:45000]) ** 2) == pytest.approx(1, abs=0.1)
 

@@ -12,8 +12,8 @@ from wspr.decoder.one_slot.residual import Signal
 from wspr.decoder.settings import Settings
 from wspr.decoder.sounding import has_bumps
 from wspr.kernels.arrays import Complex
-from wspr.protocol.constants import BASEBAND_RATE_HZ
-from wspr.protocol.message import unpack
+from wspr.protocol.baseband import BASEBAND_RATE_HZ
+from wspr.protocol.mode import Mode
 from wspr.recordings.slots import Slot
 from wspr.spot import Spot, Spots
 from wspr.stages.band import make_band
@@ -48,7 +48,6 @@ def decode_channels(
     work: Workspace,
     stations: Sequence[Station] = (),
     earlier: Sequence[Spot] = (),
-    *,
     keep_attempts: bool = False,
 ) -> Trace:
     """Decode a slot, until the monotonic clock reaches `deadline`. Hashed calls stay unresolved.
@@ -74,7 +73,7 @@ def decode_channels(
             unwanted += to_spots(giants, residual.hearing, slot)
         spots.cut_short |= passes.cut_short
         if settings.recall:
-            trace.stations += _to_remember(signals, lead_s)
+            trace.stations += _to_remember(signals, lead_s, work.mode)
         if not index or len(signals) > len(trace.signals):
             trace.before, trace.residual, trace.gain = samples, band.samples, gain
             trace.attempts, trace.signals = attempts or [], signals
@@ -87,13 +86,13 @@ def decode_channels(
     return trace
 
 
-def _to_remember(signals: list[Signal], lead_s: float) -> list[Station]:
+def _to_remember(signals: list[Signal], lead_s: float, mode: Mode) -> list[Station]:
     return [
         Station(
             s.payload, s.replica.fit.freq_hz, s.replica.fit.dt_s - lead_s, s.replica.fit.drift_hz
         )
         for s in signals
         if s.attempt.method != "recall"
-        and (message := unpack(s.payload))
+        and (message := mode.unpack(s.payload))
         and not message.is_telemetry
     ]

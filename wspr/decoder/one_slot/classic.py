@@ -5,8 +5,7 @@ from functools import cache
 import numpy as np
 
 from wspr.decoder.one_slot.attempt import Attempt
-from wspr.protocol.code import deinterleave
-from wspr.protocol.constants import N_SYMBOLS
+from wspr.protocol.mode import Mode
 from wspr.stages.band import Band, Candidate, Span
 from wspr.stages.classic.correlators import correlate, jitter, refine, sync_quality
 from wspr.stages.classic.peaks import average_spectrum, coarse_align, find_candidates, spectrogram
@@ -22,7 +21,6 @@ from wspr.stages.classic.soft import (
     soft_symbols,
 )
 from wspr.stages.deep.evidence import weigh
-from wspr.stages.deep.ordered_statistics import code_words
 from wspr.stages.workspace import Workspace
 
 _MIN_SYNC = 0.12  # nothing below this was seen to decode
@@ -40,31 +38,30 @@ def classic_candidates(
     power = spectrogram(band, work=work)
     spectrum = average_spectrum(power, span_hz=max(150.0, -range_hz[0], range_hz[1]))
     return [
-        coarse_align(power, peak, dt_range_s=dt_range_s, max_drift_hz=max_drift_hz)
+        coarse_align(power, peak, dt_range_s=dt_range_s, max_drift_hz=max_drift_hz, mode=work.mode)
         for peak in find_candidates(spectrum, range_hz=range_hz)
     ]
 
 
-def try_classic(band: Band, candidate: Candidate, algorithm: str) -> Attempt:
+def try_classic(band: Band, candidate: Candidate, algorithm: str, mode: Mode) -> Attempt:
     """Refine, make soft symbols and decode sequentially, at one start after another."""
-    refinements = refine(band, candidate)
+    refinements = refine(band, candidate, mode=mode)
     attempt = Attempt(candidate, refinements[-1], refinements=refinements)
     decode = fano if algorithm == "fano" else jelinek
     for fit in jitter(attempt.fit):
         magnitudes = correlate(band, fit)
         is_first = attempt.magnitudes is None
-        soft = soft_symbols(magnitudes)
+        soft = soft_symbols(magnitudes, mode=mode)
         if is_first:
             attempt.magnitudes, attempt.soft = magnitudes, soft
-        if (sync := sync_quality(magnitudes)) < _MIN_SYNC:
+        if (sync := sync_quality(magnitudes, mode=mode)) < _MIN_SYNC:
             break
-        metrics = branch_metrics(deinterleave(soft), _table())
-        tree = (
-            decode(metrics) if is_first else decode(metrics, cycles_per_bit=_JITTER_CYCLES_PER_BIT)
-        )
+        metrics = branch_metrics(mode.deinterleave(soft), _table())
+        tree = decode(metrics, **({} if is_first else {"cycles_per_bit": _JITTER_CYCLES_PER_BIT}))
         if tree.payload is not None:
-            score = np.array([tree.metric / METRIC_SCALE + METRIC_BIAS * N_SYMBOLS], np.float32)
-            attempt.consider(weigh(code_words([tree.payload]), score), f"classic-{algorithm}")
+            score = np.array([tree.metric / METRIC_SCALE + METRIC_BIAS * len(soft)], np.float32)
+            verdict = weigh(mode.code_words([tree.payload]), score, mode=mode)
+            attempt.consider(verdict, f"classic-{algorithm}")
         if is_first or attempt.method:
             attempt.fit, attempt.magnitudes, attempt.soft = fit, magnitudes, soft
             attempt.metrics, attempt.tree, attempt.sync = metrics, tree, sync

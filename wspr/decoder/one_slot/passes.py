@@ -96,7 +96,9 @@ class Passes:
         if self._settings.classic:
             from wspr.decoder.one_slot.classic import try_classic
 
-            return try_classic(self.residual.band, candidate, self._settings.classic)
+            return try_classic(
+                self.residual.band, candidate, self._settings.classic, self._work.mode
+            )
         hearing = self.residual.hearing
         return try_candidate(hearing.even(), hearing.noise, candidate, round_, self._work)
 
@@ -104,7 +106,8 @@ class Passes:
         residual, n_before = self.residual, len(self.residual.signals)
         heard = {signal.payload for signal in residual.signals}
         missing = [station for station in stations if station.payload not in heard]
-        for sighting in find_stations(residual.hearing.view(), missing, self._settings.range_hz):
+        view, range_hz = residual.hearing.view(), self._settings.range_hz
+        for sighting in find_stations(view, missing, range_hz, self._work.mode):
             if self._out_of_time():
                 break
             if all(signal.payload != sighting.station.payload for signal in residual.signals):

@@ -6,8 +6,7 @@ from math import log10
 
 from wspr.decoder.one_slot.hearing import Hearing
 from wspr.decoder.one_slot.residual import SAME_START_S, Signal
-from wspr.protocol.constants import SNR_BANDWIDTH_HZ
-from wspr.protocol.message import unpack
+from wspr.protocol.baseband import SNR_BANDWIDTH_HZ
 from wspr.recordings.slots import Slot
 from wspr.spot import Spot
 from wspr.stages.band import Span
@@ -28,7 +27,11 @@ def to_spots(signals: Sequence[Signal], hearing: Hearing, slot: Slot) -> list[Sp
     usual = levels.median_noise_power(_USUAL_HZ)
     for signal in signals:
         power = power_in_usual_noise(
-            hearing.band, hearing.noise, signal.replica, swell_is_gain=signal.attempt.swell_is_gain
+            hearing.band,
+            hearing.noise,
+            signal.replica,
+            slot.tuning.mode,
+            swell_is_gain=signal.attempt.swell_is_gain,
         )
         noise = levels.noise_power(signal.replica.fit.freq_hz)
         noise = max(noise - _OWN_SKIRT * power, min(noise, usual))
@@ -39,8 +42,8 @@ def to_spots(signals: Sequence[Signal], hearing: Hearing, slot: Slot) -> list[Sp
 
 def _to_spot(signal: Signal, snr_db: float, slot: Slot) -> Spot:
     attempt, replica, tuning = signal.attempt, signal.replica, slot.tuning
-    fit, slowness = replica.fit, tuning.slowness
-    message = unpack(signal.payload)
+    fit, slowness = replica.fit, tuning.mode.slowness
+    message = tuning.mode.unpack(signal.payload)
     assert message and attempt.method and attempt.verdict
     audio_hz = round(tuning.audio_hz(fit.freq_hz), 3)
     return Spot(

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from wspr.decoder.one_slot.attempt import Attempt
 from wspr.decoder.one_slot.hearing import Hearing
 from wspr.kernels.arrays import Bytes
-from wspr.protocol.code import payload_tones
 from wspr.stages.band import SIGNAL_WIDTH_HZ, Band, Candidate, Span, overlapping
 from wspr.stages.deep.exposure import subtract_exposed
 from wspr.stages.deep.subtraction import Replica, restore
@@ -85,7 +84,7 @@ class Residual:
         ]
         if same and same[0].remnant:
             return
-        tones = payload_tones(payload)
+        tones = self._work.mode.tones(payload)
         replica = self._subtract(tones, attempt, None)
         if same:
             same[0].remnant = replica

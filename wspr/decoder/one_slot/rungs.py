@@ -2,7 +2,7 @@
 
 from wspr.decoder.depths import Round
 from wspr.decoder.one_slot.attempt import MIN_EVIDENCE_BITS, Attempt
-from wspr.protocol.code import deinterleave, payload_tones
+from wspr.protocol.mode import Mode
 from wspr.stages.band import Band, Candidate
 from wspr.stages.classic.sequential import fano
 from wspr.stages.classic.soft import llr_branch_metrics
@@ -10,7 +10,7 @@ from wspr.stages.deep.alignment import Alignment, align
 from wspr.stages.deep.channel import NO_PHASE, SPREADS_HZ, Channel, Tracked, track_fit
 from wspr.stages.deep.evidence import rests_on_one_tone, weigh
 from wspr.stages.deep.exposure import track_exposed
-from wspr.stages.deep.ordered_statistics import code_words, osd
+from wspr.stages.deep.ordered_statistics import osd
 from wspr.stages.deep.polish import polish, retime, settle
 from wspr.stages.deep.recall import Sighting, recognise
 from wspr.stages.front.noise import Noise
@@ -39,7 +39,7 @@ def try_candidate(
     tracked, verdict = attempt.tracked, attempt.verdict
     if noise.is_steady or not (attempt.method and tracked and verdict):
         return attempt
-    if rests_on_one_tone(tracked.channel, payload_tones(verdict.payload)):
+    if rests_on_one_tone(tracked.channel, verdict.payload, work.mode):
         attempt.outcome, attempt.method = "not enough evidence", None
     return attempt
 
@@ -58,7 +58,7 @@ def _climb_rungs(
     attempt.adopt(tracked)
     attempt.outcome = "too weak"
     if tracked.information_bits >= _FANO_FROM_BITS:
-        _try_fano(attempt, tracked.channel)
+        _try_fano(attempt, tracked.channel, work.mode)
     if attempt.method:
         return attempt
     is_doubted = SPREADS_HZ[attempt.model] >= _PHASE_DOUBTED_FROM_HZ
@@ -78,7 +78,7 @@ def _climb_rungs(
         _try_jitters(attempt, alignment, tracked, round_, work)
     verdict = attempt.verdict
     if not attempt.method and verdict and verdict.evidence_bits >= round_.polish_from_bits:
-        word = code_words([verdict.payload])[0]
+        word = work.mode.code_words([verdict.payload])[0]
         polished = polish(alignment, attempt.tracked or tracked, attempt.model, word, work)
         _try_osd(attempt, polished, attempt.model, round_, work, _POLISH_COST_BITS)
     return attempt
@@ -89,7 +89,7 @@ def _climb_after_detour(
 ) -> Attempt:
     from wspr.stages.deep.detours import find_detour
 
-    found = find_detour(band, candidate)
+    found = find_detour(band, candidate, work.mode)
     if not found:
         return Attempt(candidate, candidate, "no steps")
     straight, detour = found
@@ -102,7 +102,7 @@ def _climb_after_detour(
 
 def try_recall(band: Band, sighting: Sighting, n_stations: int, work: Workspace) -> Attempt:
     """Test one remembered message at one place."""
-    alignment, tracked, verdict = recognise(band, sighting, n_stations, work=work)
+    alignment, tracked, verdict = recognise(band, sighting, n_stations, work)
     attempt = Attempt(sighting.candidate, alignment.fit, "not recalled", alignment=alignment)
     if tracked:
         attempt.adopt(tracked)
@@ -111,12 +111,12 @@ def try_recall(band: Band, sighting: Sighting, n_stations: int, work: Workspace)
     return attempt
 
 
-def _try_fano(attempt: Attempt, channel: Channel) -> None:
-    attempt.metrics = llr_branch_metrics(deinterleave(channel.llrs(attempt.model)))
+def _try_fano(attempt: Attempt, channel: Channel, mode: Mode) -> None:
+    attempt.metrics = llr_branch_metrics(mode.deinterleave(channel.llrs(attempt.model)))
     attempt.tree = fano(attempt.metrics, cycles_per_bit=FANO_CYCLES_PER_BIT)
     if attempt.tree.payload is not None:
-        words = code_words([attempt.tree.payload])
-        attempt.consider(weigh(words, channel.score_bits(attempt.model, words)), "fano")
+        words = mode.code_words([attempt.tree.payload])
+        attempt.consider(weigh(words, channel.score_bits(attempt.model, words), mode=mode), "fano")
 
 
 def _try_jitters(
@@ -140,6 +140,7 @@ def _try_osd(
     channel = tracked.channel
     words = osd(channel.llrs(model), n_patterns=round_.osd_patterns, work=work)
     least_bits = min(round_.polish_from_bits, MIN_EVIDENCE_BITS)
-    verdict = weigh(words, channel.score_bits(model, words) - cost_bits, least_bits=least_bits)
+    scores_bits = channel.score_bits(model, words) - cost_bits
+    verdict = weigh(words, scores_bits, least_bits=least_bits, mode=work.mode)
     if attempt.consider(verdict, "osd-noncoherent" if model == NO_PHASE else "osd"):
         attempt.adopt(tracked, model)

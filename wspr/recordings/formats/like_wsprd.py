@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from wspr.protocol.constants import AUDIO_RATE_HZ, BASEBAND_RATE_HZ
+from wspr.protocol.baseband import AUDIO_RATE_HZ, BASEBAND_RATE_HZ
 from wspr.recordings.formats.headerless import C2_HEADER, C2_SAMPLES
 from wspr.recordings.labels.label import radio_hz
 from wspr.recordings.labels.names import parse_name

@@ -5,7 +5,7 @@ import re
 from datetime import UTC, datetime
 from typing import NamedTuple
 
-from wspr.protocol.constants import SLOT_S
+from wspr.protocol.baseband import SLOT_S
 from wspr.recordings.labels.dial import UNITS_HZ
 from wspr.recordings.labels.label import Label, radio_hz
 from wspr.recordings.labels.times import from_fields

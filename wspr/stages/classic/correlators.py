@@ -6,7 +6,8 @@ import numpy as np
 
 from wspr.kernels.arrays import Floats
 from wspr.kernels.classic import correlators
-from wspr.protocol.constants import BASEBAND_RATE_HZ, SYNC
+from wspr.protocol.baseband import BASEBAND_RATE_HZ
+from wspr.protocol.mode import WSPR, Mode
 from wspr.stages.band import Band, Candidate
 
 # Each step: the field that it varies, the spacing, how many to try either side, and whether it is
@@ -26,21 +27,23 @@ def correlate(band: Band, candidate: Candidate) -> Floats:
     return correlators.correlate(band, (round(start), *rest))
 
 
-def sync_quality(magnitudes: Floats) -> float:
+def sync_quality(magnitudes: Floats, *, mode: Mode = WSPR) -> float:
     """From -1 to 1: how much stronger the tones that the sync bits allow are than the others.
 
-    >>> sync_quality(np.eye(4, dtype=np.float32)[SYNC])
+    >>> sync_quality(np.eye(4, dtype=np.float32)[WSPR.sync])
     1.0
     """
     rows = np.ascontiguousarray(magnitudes, np.float32).reshape(-1, 4)
-    return correlators.sync_quality(rows, SYNC)
+    return correlators.sync_quality(rows, mode.sync)
 
 
-def refine(band: Band, candidate: Candidate, *, min_sync: float = 0.10) -> list[Candidate]:
+def refine(
+    band: Band, candidate: Candidate, *, min_sync: float = 0.10, mode: Mode = WSPR
+) -> list[Candidate]:
     """The candidate as given, then after each step, with its sync quality as `score`."""
 
     def scored(trial: Candidate) -> Candidate:
-        return trial._replace(score=sync_quality(correlate(band, trial)))
+        return trial._replace(score=sync_quality(correlate(band, trial), mode=mode))
 
     history = [scored(candidate)]
     for field, spacing, reach, is_fine in REFINEMENT_STEPS:

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from wspr.kernels.arrays import Floats
-from wspr.protocol.constants import N_SYMBOLS, SYMBOL_SAMPLES, SYNC
+from wspr.protocol.baseband import SYMBOL_SAMPLES
+from wspr.protocol.mode import WSPR, Mode
 from wspr.stages.band import Band, Candidate, Span, start_to_dt_s
 from wspr.stages.front.stft import BIN_HZ, MIDDLE_BIN, N_BINS, stft_power
 from wspr.stages.workspace import Workspace
@@ -66,11 +67,12 @@ def coarse_align(
     dt_range_s: Span = (-5.0, 7.0),
     max_drift_hz: float = 4.0,
     reach_bins: int = 2,
+    mode: Mode = WSPR,
 ) -> Candidate:
     """The start (in hops), neighbouring bin and drift (in whole Hz) with the best sync."""
     drifts_hz = np.array(sorted(range(-int(max_drift_hz), int(max_drift_hz) + 1), key=abs))
-    symbols = np.arange(N_SYMBOLS)
-    tracks = np.rint(np.outer(drifts_hz, symbols / N_SYMBOLS - 0.5) / BIN_HZ).astype(int)
+    symbols = np.arange(mode.n_symbols)
+    tracks = np.rint(np.outer(drifts_hz, symbols / len(symbols) - 0.5) / BIN_HZ).astype(int)
     margin = reach_bins + int(np.abs(tracks).max())
     centre = MIDDLE_BIN + round(candidate.freq_hz / BIN_HZ)
     strip = np.sqrt(power.take(np.arange(-margin - 3, margin + 4) + centre, axis=1, mode="wrap"))
@@ -84,7 +86,7 @@ def coarse_align(
         cells.take(frames, axis=0, mode="clip").transpose(0, 2, 1) * inside
         for cells in (odd - even, odd + even)
     )
-    contrast *= (2 * SYNC.astype(np.float32) - 1)[:, None, None]
+    contrast *= (2 * mode.sync.astype(np.float32) - 1)[:, None, None]
     bins = margin + tracks[:, None, :] + np.arange(-reach_bins, reach_bins + 1)[:, None]
     sync = contrast[symbols, bins].sum(axis=2) / (total[symbols, bins].sum(axis=2) + 1e-30)
     drift, offset, start = (int(i) for i in np.unravel_index(sync.argmax(), sync.shape))

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from wspr import _fano
 from wspr.kernels.arrays import Bytes, Doubles, Floats
-from wspr.protocol.constants import N_SYMBOLS, SYNC
+from wspr.protocol.mode import WSPR, Mode
 
 Metrics = NDArray[np.int32]
 
@@ -21,10 +21,10 @@ FSK_AMPLITUDE = 40.0
 FSK_NOISE = 0.9
 
 
-def soft_symbols(magnitudes: Floats, *, scale: float = 50.0) -> Bytes:
+def soft_symbols(magnitudes: Floats, *, scale: float = 50.0, mode: Mode = WSPR) -> Bytes:
     """One byte for each symbol, in the order on the air: above 128 leans to 1, below to 0."""
-    symbols = np.arange(N_SYMBOLS)
-    values = magnitudes[symbols, SYNC + 2] - magnitudes[symbols, SYNC]
+    zero, one = np.take_along_axis(magnitudes, mode.tones_of_bits, axis=1).T
+    values = one - zero
     scaled = np.rint(values * (scale / (float(values.std()) + 1e-30)))
     return np.asarray(np.clip(scaled, -128, 127) + 128, np.uint8)
 

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 from wspr.kernels.arrays import Bytes, Complex, Doubles, Fit, Floats
 from wspr.kernels.finding import alignment as kernel
-from wspr.protocol.constants import SYMBOL_S, SYNC
+from wspr.protocol.baseband import BAND_SYMBOL_S
 from wspr.stages.band import Band, Candidate, fit_from_kernels
 from wspr.stages.workspace import Workspace
 
-_NARROW_HZ = kernel.NARROW_SAMPLES / SYMBOL_S  # the rate of a narrowed signal
+_NARROW_HZ = kernel.NARROW_SAMPLES / BAND_SYMBOL_S  # the rate of a narrowed signal
 STEP_NAMES = (
     "scan of starts",
     "without phase",
@@ -63,13 +63,14 @@ def align(
     work: Workspace | None = None,
 ) -> Alignment:
     """Refine start, frequency, drift, bend and clock, from the sync bits or from known `tones`."""
+    work = work or Workspace()
     found, fields, narrowed, first_symbol, steps = kernel.align(
         band,
         candidate.for_kernels(),
-        SYNC if tones is None else tones,
+        work.mode.sync if tones is None else tones,
         known=tones is not None,
         reach=round(reach_s * _NARROW_HZ),
         min_score=min_score,
-        scratch=(work or Workspace()).floats,
+        scratch=work.floats,
     )
     return Alignment(fit_from_kernels(fields), found, narrowed, first_symbol, steps)

@@ -7,12 +7,12 @@ from numpy.typing import NDArray
 
 from wspr.kernels.arrays import Bytes, Complex, Doubles, Floats, Words
 from wspr.kernels.decoding import tracking
-from wspr.protocol.constants import SYMBOL_S, SYNC
+from wspr.protocol.baseband import BAND_SYMBOL_S
 from wspr.stages.band import Candidate
 from wspr.stages.deep.alignment import Alignment
 from wspr.stages.workspace import Workspace
 
-# The Doppler spreads that are tracked side by side.
+# The Doppler spreads, in the band's hertz, that are tracked side by side.
 SPREADS_HZ = (0.004, 0.02, 0.055, 0.11, 0.2, 0.36, 0.65, 1.2)
 NO_PHASE = len(SPREADS_HZ)  # a further model, which looks at magnitudes alone
 # A spread signal spills into the tones where noise is measured, so it is stronger than it looks.
@@ -23,7 +23,7 @@ def _fading_models(spreads_hz: Doubles) -> Floats:
     """Two-pole Butterworth processes, as the columns of the table that kalman.h describes."""
     time = (np.arange(8) + 0.5) / 8  # in symbols
     shapes = np.array([np.ones(8), (time - 0.5) / time.std()]) / 8
-    radians_per_symbol = np.pi * SYMBOL_S / 2**0.5 * spreads_hz[:, None, None]
+    radians_per_symbol = np.pi * BAND_SYMBOL_S / 2**0.5 * spreads_hz[:, None, None]
 
     def covariance(symbols_apart: int) -> Doubles:
         angle = np.abs(time[:, None] - time + symbols_apart) * radians_per_symbol
@@ -106,4 +106,4 @@ def track_fit(
 
 def tracker(work: Workspace, clarity: Floats | None) -> tuple[Bytes, Floats | None, Floats, Floats]:
     """The record of that name, for the kernels."""
-    return SYNC, clarity, FADING_MODELS, work.floats
+    return work.mode.sync, clarity, FADING_MODELS, work.floats

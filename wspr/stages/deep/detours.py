@@ -5,13 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from wspr.kernels.arrays import Complex, Doubles
-from wspr.protocol.constants import (
-    BASEBAND_RATE_HZ,
-    N_SYMBOLS,
-    SYMBOL_SAMPLES,
-    SYNC,
-    TONE_SPACING_HZ,
-)
+from wspr.protocol.baseband import BAND_TONE_HZ, BASEBAND_RATE_HZ, SYMBOL_SAMPLES
+from wspr.protocol.mode import Mode
 from wspr.stages.band import Band, Candidate, Waveform
 from wspr.stages.front.tiles import HOP_SAMPLES, between
 
@@ -21,7 +16,6 @@ _GROUP = 3  # symbols that share an offset
 _CELL_LIMIT, _NATS_PER_POWER = 12.0, 0.6  # in noise powers; right for a tone of about -30 dB
 _JUMP_NATS, _SLIDE_NATS = 5.0, 1.0  # the price of a step, and of a move to the next offset
 _WORTH_NATS = 5.0  # that a path must gain over the fit, after those prices
-_X = (2 * np.arange(N_SYMBOLS) + 1) / N_SYMBOLS - 1
 _BINS = np.arange(len(_OFFSETS) + 3 * _PER_TONE) - _REACH - 1.5 * _PER_TONE
 _TONES = np.exp(
     -2j * np.pi * np.outer(np.arange(SYMBOL_SAMPLES) / SYMBOL_SAMPLES, _BINS / _PER_TONE)
@@ -49,42 +43,42 @@ class Detour(NamedTuple):
         return Waveform(edges, freqs + np.diff(turns) / np.diff(edges), phases + turns[:-1])
 
 
-def find_detour(band: Band, fit: Candidate) -> tuple[Candidate, Detour] | None:
+def find_detour(band: Band, fit: Candidate, mode: Mode) -> tuple[Candidate, Detour] | None:
     """The likeliest path of the frequency, as a straight fit and a detour from it; or None if
     `fit` is about as good. It uses the sync bits alone, so it favours no message."""
-    nats = _likelihoods(band, fit)
+    nats, n = _likelihoods(band, fit, mode), mode.n_symbols
     path, total = _best_path(nats.reshape(-1, _GROUP, len(_OFFSETS)).sum(axis=1))
-    step_hz = TONE_SPACING_HZ / _PER_TONE
-    curve = np.rint(_X * (fit.drift_hz / 2 + _X * fit.bend_hz) / step_hz).astype(int)
-    along_fit = nats[np.arange(N_SYMBOLS), curve.clip(-_REACH, _REACH) + _REACH].sum()
+    step_hz = BAND_TONE_HZ / _PER_TONE
+    curve = np.rint(fit.curve_hz(n) / step_hz).astype(int)
+    along_fit = nats[np.arange(n), curve.clip(-_REACH, _REACH) + _REACH].sum()
     if total < along_fit + _WORTH_NATS or not np.ptp(path):
         return None
-    path_hz = np.repeat(_OFFSETS[path], _GROUP) * step_hz
-    mean_hz, slope_hz = path_hz.mean(), path_hz @ _X / (_X @ _X)
-    turns = np.append(0, np.cumsum(path_hz - mean_hz - slope_hz * _X)) / TONE_SPACING_HZ
-    edges = fit.start_samples + SYMBOL_SAMPLES * np.arange(N_SYMBOLS + 1.0)
+    path_hz, x = np.repeat(_OFFSETS[path], _GROUP) * step_hz, (2 * np.arange(n) + 1) / n - 1
+    mean_hz, slope_hz = path_hz.mean(), path_hz @ x / (x @ x)
+    turns = np.append(0, np.cumsum(path_hz - mean_hz - slope_hz * x)) / BAND_TONE_HZ
+    edges = fit.start_samples + SYMBOL_SAMPLES * np.arange(n + 1.0)
     straight = Candidate(
         fit.freq_hz + float(mean_hz), fit.dt_s, 2 * float(slope_hz), score=fit.score
     )
     return straight, Detour(edges, turns)
 
 
-def _likelihoods(band: Band, fit: Candidate) -> Doubles:
+def _likelihoods(band: Band, fit: Candidate, mode: Mode) -> Doubles:
     """[symbol, offset]: the log likelihood that one of the two tones its sync bit allows is lit."""
-    first, n = round(fit.start_samples), N_SYMBOLS * SYMBOL_SAMPLES
+    first, n = round(fit.start_samples), mode.n_symbols * SYMBOL_SAMPLES
     inside = slice(max(first, 0), max(min(first + n, len(band.samples)), 0))
     heard = np.zeros(n, np.complex64)
     part = band.samples[inside] * band.weights[inside]
     heard[max(-first, 0) :][: len(part)] = part
     turns = fit.freq_hz / BASEBAND_RATE_HZ * np.arange(SYMBOL_SAMPLES)
     tones = _TONES * np.exp(-2j * np.pi * turns).astype(np.complex64)[:, None]
-    power = np.abs(heard.reshape(N_SYMBOLS, -1) @ tones) ** 2
+    power = np.abs(heard.reshape(-1, SYMBOL_SAMPLES) @ tones) ** 2
     ranked = np.sort(power[power > 0])
     noise = ranked[len(ranked) // 3] / np.log(1.5) if len(ranked) else 1.0
     nats = _NATS_PER_POWER * np.minimum(power / noise, _CELL_LIMIT)
-    lower = _PER_TONE * SYNC[:, None].astype(int) + _OFFSETS + _REACH
-    allowed = [np.take_along_axis(nats, lower + 2 * _PER_TONE * bit, axis=1) for bit in (0, 1)]
-    return np.asarray(np.logaddexp(allowed[0], allowed[1]))
+    columns = _PER_TONE * mode.tones_of_bits.T[..., None].astype(int) + _OFFSETS + _REACH
+    zero, one = (np.take_along_axis(nats, allowed, axis=1) for allowed in columns)
+    return np.asarray(np.logaddexp(zero, one))
 
 
 def _best_path(nats: Doubles) -> tuple[list[int], float]:

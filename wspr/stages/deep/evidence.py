@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wspr.kernels.arrays import Bytes, Floats, Words
-from wspr.protocol.constants import N_SYMBOLS
-from wspr.protocol.prior import LEAST_SURPRISE_BITS, least_surprise_bits, surprise_bits
+from wspr.kernels.arrays import Floats, Words
+from wspr.protocol.mode import WSPR, Mode
 from wspr.stages.deep.channel import Channel
 
 _RIVAL_BITS = 12.0  # a word this far behind the best is no rival
@@ -22,43 +21,42 @@ class Verdict(NamedTuple):
     margin_bits: float  # how far it is ahead of the next best
 
 
-def weigh(words: Words, scores_bits: Floats, *, least_bits: float = -inf) -> Verdict | None:
+def weigh(
+    words: Words, scores_bits: Floats, *, least_bits: float = -inf, mode: Mode = WSPR
+) -> Verdict | None:
     """The word with the most evidence, or None if no valid message has `least_bits`.
 
     Evidence is a word's score (`Channel.score_bits`) less its surprise as a message.
     """
     best, runner_up, payload = -inf, -inf, 0
-    floor = least_bits
+    floor, prior = least_bits, mode.prior
     for score, word in sorted(zip(scores_bits.tolist(), words.tolist(), strict=True), reverse=True):
-        if score - LEAST_SURPRISE_BITS < max(best - _RIVAL_BITS, runner_up, floor):
+        if score - prior.least_bits < max(best - _RIVAL_BITS, runner_up, floor):
             break
-        if score - least_surprise_bits(word[3]) < max(runner_up, floor):
+        if score - prior.least_surprise_bits(word[3]) < max(runner_up, floor):
             continue
-        evidence = score - surprise_bits(word[3]) - lopsidedness_bits(word)
+        evidence = score - prior.surprise_bits(word[3]) - lopsidedness_bits(word, mode.n_symbols)
         if evidence > best:
             best, runner_up, payload = evidence, best, word[3]
             floor = -inf if best >= least_bits else floor
         else:
             runner_up = max(runner_up, evidence)
-    return (
-        Verdict(payload, best, min(best - runner_up, _RIVAL_BITS))
-        if best > -inf and best >= least_bits
-        else None
-    )
+    verdict = Verdict(payload, best, min(best - runner_up, _RIVAL_BITS))
+    return verdict if best > -inf and best >= least_bits else None
 
 
-def rests_on_one_tone(channel: Channel, tones: Bytes) -> bool:
+def rests_on_one_tone(channel: Channel, payload: int, mode: Mode) -> bool:
     """Whether nearly all of a transmission was heard in one of its four tones.
 
     A strong signal that is mirrored fits its own message like that, three tones away.
     """
-    cells = channel.observed["cells"][np.arange(N_SYMBOLS), tones // 2, 0]
-    excess = np.bincount(tones, np.abs(cells["value"]) ** 2 / cells["noise"] - 1)
+    cells = channel.observed["cells"][np.arange(mode.n_symbols), mode.data_bits(payload), 0]
+    excess = np.bincount(mode.tones(payload), np.abs(cells["value"]) ** 2 / cells["noise"] - 1)
     return bool(excess.max() > _ONE_TONE_SHARE * excess.sum())
 
 
-def lopsidedness_bits(word: list[int]) -> float:
+def lopsidedness_bits(word: list[int], n_bits: int) -> float:
     """The score that a word could get from a mere carrier, by having far more 0s than 1s or the
     reverse. It is nothing for all but a few words in a thousand."""
-    ones = (word[0].bit_count() + word[1].bit_count() + word[2].bit_count() + 0.5) / (N_SYMBOLS + 1)
-    return max(0.0, N_SYMBOLS * (1 + ones * log2(ones) + (1 - ones) * log2(1 - ones)) - 5)
+    ones = (word[0].bit_count() + word[1].bit_count() + word[2].bit_count() + 0.5) / (n_bits + 1)
+    return max(0.0, n_bits * (1 + ones * log2(ones) + (1 - ones) * log2(1 - ones)) - 5)

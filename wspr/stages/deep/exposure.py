@@ -6,7 +6,8 @@ import numpy as np
 
 from wspr.kernels.arrays import Bytes, Complex, Doubles, Floats
 from wspr.kernels.boundary import GAINS_PER_SYMBOL
-from wspr.protocol.constants import N_SYMBOLS, SYMBOL_SAMPLES
+from wspr.protocol.baseband import SYMBOL_SAMPLES
+from wspr.protocol.mode import Mode
 from wspr.stages.band import Band, Candidate
 from wspr.stages.deep.alignment import Alignment
 from wspr.stages.deep.channel import Tracked, track_fit
@@ -25,10 +26,7 @@ _ADDED_NATS, _ADDED_FACTOR = 2.0, 1.1
 # A signal with this SNR in a block, -18 dB, would show if it stayed wherever clarity is this low.
 _STRONG_SNR, _DROWNED = 7.0, 0.4
 _OWN_HZ = 8.0  # on each side of a transmission
-_N_BLOCKS = GAINS_PER_SYMBOL * N_SYMBOLS
 _BLOCK_SAMPLES = SYMBOL_SAMPLES // GAINS_PER_SYMBOL
-_MIDDLES = (np.arange(_N_BLOCKS) + 0.5) * _BLOCK_SAMPLES
-_X = (2 * np.arange(_N_BLOCKS) + 1) / _N_BLOCKS - 1
 
 
 class Exposure(NamedTuple):
@@ -39,19 +37,20 @@ class Exposure(NamedTuple):
     clarity: Floats  # the SNR to expect, as a share of the best
 
 
-def exposure(noise: Noise, fit: Candidate, *, swell_is_gain: bool) -> Exposure:
+def exposure(noise: Noise, fit: Candidate, mode: Mode, *, swell_is_gain: bool) -> Exposure:
     """What lies along a fit. A swell may be noise that is added, or an AGC that lifts all."""
-    rows = np.rint((fit.start_samples + _MIDDLES) / tiles.HOP_SAMPLES).astype(int)
-    swell = patches = ones = np.ones(_N_BLOCKS, np.float32)
+    middles, path_hz = _blocks(fit, mode)
+    rows = np.rint(middles / tiles.HOP_SAMPLES).astype(int)
+    swell = patches = ones = np.ones(len(rows), np.float32)
     if noise.swell is not None:
         swell = noise.swell.take(rows, mode="clip")
     if noise.patches:
-        trust, columns = noise.patches.trust, tiles.to_column(_path_hz(fit))
+        trust, columns = noise.patches.trust, tiles.to_column(path_hz)
         at = rows.clip(0, len(trust) - 1) * tiles.N_COLUMNS + columns.astype(int)
         below, above = trust.take(at, mode="clip"), trust.take(at + 1, mode="clip")
         patches = 1 / (below + (above - below) * (columns % 1))
     against = patches if swell_is_gain else patches * swell
-    best = np.sort(against)[int(_BEST_SHARE * _N_BLOCKS)]
+    best = np.sort(against)[int(_BEST_SHARE * len(rows))]
     return Exposure(
         swell * patches, swell if swell_is_gain else ones, np.minimum(best / against, 1)
     )
@@ -64,8 +63,8 @@ def track_exposed(
     Returns the likeliest channel, and whether it takes the swell for a change of gain."""
 
     def supposing(swell_is_gain: bool) -> Tracked:
-        blocks = exposure(noise, plain.fit, swell_is_gain=swell_is_gain).clarity
-        clarity = blocks.reshape(N_SYMBOLS, -1).mean(axis=1)
+        blocks = exposure(noise, plain.fit, work.mode, swell_is_gain=swell_is_gain).clarity
+        clarity = blocks.reshape(-1, GAINS_PER_SYMBOL).mean(axis=1)
         if clarity.mean() > _CLEAR:
             return plain
         return track_fit(alignment, plain.fit, work, clarity)
@@ -93,7 +92,7 @@ def subtract_exposed(
     spacing_error = earlier.spacing_error if earlier else 0.0
     if noise.is_steady and not detour:
         return subtract(band, tones, fit, spacing_error=spacing_error, work=work)
-    met = exposure(noise, fit, swell_is_gain=swell_is_gain)
+    met = exposure(noise, fit, work.mode, swell_is_gain=swell_is_gain)
     samples, amplitudes = _quiet_around(band.samples, noise, fit, work), np.sqrt(met.gain)
     samples = detour.undo(samples) if detour else samples
     levelling = _to_samples(np.reciprocal(amplitudes), fit, len(samples))
@@ -118,34 +117,36 @@ def subtract_exposed(
 
 
 def power_in_usual_noise(
-    band: Band, noise: Noise, replica: Replica, *, swell_is_gain: bool
+    band: Band, noise: Noise, replica: Replica, mode: Mode, *, swell_is_gain: bool
 ) -> float:
     """The power that would give the signal, in the usual noise, the SNR of its clearest moments."""
-    at = (replica.fit.start_samples + _MIDDLES).astype(int)
+    at = _blocks(replica.fit, mode)[0].astype(int)
     recorded = (band.weights.take(at, mode="clip") > 0) & (at >= 0)
     if noise.is_steady and recorded.all():
         return replica.power
-    met = exposure(noise, replica.fit, swell_is_gain=swell_is_gain)
+    met = exposure(noise, replica.fit, mode, swell_is_gain=swell_is_gain)
     powers = np.abs(replica.gains).astype(float) ** 2 + 1e-30
     seen = np.average(powers / met.noise, weights=recorded * met.clarity**2 + 1e-9)
     return float(replica.power * seen / powers.mean())
 
 
-def _path_hz(fit: Candidate) -> Doubles:
-    return fit.freq_hz + _X * (fit.drift_hz / 2 + _X * fit.bend_hz)
+def _blocks(fit: Candidate, mode: Mode) -> tuple[Doubles, Doubles]:
+    """The middle of each block in samples, and the frequency there."""
+    middles = np.arange(n := GAINS_PER_SYMBOL * mode.n_symbols) + 0.5
+    return fit.start_samples + _BLOCK_SAMPLES * middles, fit.freq_hz + fit.curve_hz(n)
 
 
 def _quiet_around(samples: Complex, noise: Noise, fit: Candidate, work: Workspace) -> Complex:
     """With what is always loud turned down, except at the transmission's own frequencies."""
     if noise.shelf is None:
         return samples
-    path_hz, strips_hz = _path_hz(fit), tiles.STRIPS_HZ
+    path_hz, strips_hz = _blocks(fit, work.mode)[1], tiles.STRIPS_HZ
     is_own = (strips_hz > path_hz.min() - _OWN_HZ) & (strips_hz < path_hz.max() + _OWN_HZ)
     return tiles.shaped(samples, np.where(is_own, 1, noise.shelf), work)
 
 
 def _to_samples(blocks: Floats, fit: Candidate, n_samples: int) -> Floats:
     """Each block's value for its samples; the first and last reach to the ends of the band."""
-    edges = (fit.start_samples + _BLOCK_SAMPLES * np.arange(_N_BLOCKS + 1)).clip(0, n_samples)
+    edges = (fit.start_samples + _BLOCK_SAMPLES * np.arange(len(blocks) + 1)).clip(0, n_samples)
     edges[0], edges[-1] = 0, n_samples
     return np.repeat(blocks.astype(np.float32), np.diff(edges.astype(int)))

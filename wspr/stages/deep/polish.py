@@ -2,7 +2,8 @@
 
 from wspr.kernels.arrays import Words
 from wspr.kernels.decoding.tracking import climb
-from wspr.protocol.constants import N_SYMBOLS, SYMBOL_S
+from wspr.protocol.baseband import BAND_SYMBOL_S
+from wspr.protocol.mode import Mode
 from wspr.stages.band import Candidate
 from wspr.stages.deep.alignment import Alignment, narrowed_units
 from wspr.stages.deep.channel import (
@@ -38,13 +39,13 @@ def settle(alignment: Alignment, start: Tracked, work: Workspace) -> Tracked:
     Alignment takes a weak signal's fading for drift, above all when part of it is drowned.
     """
     fit = start.fit
-    middle_s = fit.dt_s + fit.clock_error * N_SYMBOLS * SYMBOL_S / 2
+    middle_s = fit.dt_s + fit.clock_error * work.mode.n_symbols * BAND_SYMBOL_S / 2
     if abs(fit.drift_hz) + abs(fit.bend_hz) < _NEARLY_STRAIGHT_HZ:
         straight = Candidate(fit.freq_hz + fit.bend_hz / 3, middle_s, score=fit.score)
         rival = track_fit(alignment, straight, work, start.clarity)
         if rival.log_likelihood + _STRAIGHT_NATS > start.log_likelihood:
             start = rival
-    late, _, *curves = _steps(start.channel.best_model)
+    late, _, *curves = _steps(start.channel.best_model, work.mode)
     steps = [late, *curves[: 1 if start.fit is not fit else 3]]
     return _climb(alignment, start, steps, work)
 
@@ -56,7 +57,7 @@ def polish(
 
     A wrong word gains a little too, so a score on the returned channel must be discounted.
     """
-    return _climb(alignment, start, _steps(model), work, word, model)
+    return _climb(alignment, start, _steps(model, work.mode), work, word, model)
 
 
 def _climb(
@@ -78,11 +79,11 @@ def _climb(
     return track_fit(alignment, fit, work, start.clarity) if any(taken) else start
 
 
-def _steps(model: int) -> list[Candidate]:
+def _steps(model: int, mode: Mode) -> list[Candidate]:
     """Changes of about one standard error of the blind fit, which grows with the spread."""
     spread_hz = 1.0 if model == NO_PHASE else SPREADS_HZ[model]
     late_s = 0.015 + 0.05 * spread_hz
-    slip = Candidate(0, -late_s, clock_error=2 * late_s / (N_SYMBOLS * SYMBOL_S))
+    slip = Candidate(0, -late_s, clock_error=2 * late_s / (mode.n_symbols * BAND_SYMBOL_S))
     steps = [Candidate(0, late_s), slip]
     if spread_hz < 1:
         hz = 0.002 + 0.15 * spread_hz

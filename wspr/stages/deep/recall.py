@@ -6,16 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wspr.kernels.arrays import Floats, Words
+from wspr.kernels.arrays import Floats
 from wspr.kernels.finding.search import match
-from wspr.protocol.code import payload_tones
-from wspr.protocol.constants import INTERLEAVE, N_SYMBOLS, PAYLOAD_BITS, POWERS_DBM, TAIL_BITS
-from wspr.protocol.message import join_fields, split_fields, unpack
+from wspr.protocol.mode import Mode
 from wspr.stages.band import Band, Candidate, Span, start_to_dt_s
 from wspr.stages.deep.alignment import Alignment, align
 from wspr.stages.deep.channel import Channel, Tracked, track_fit
 from wspr.stages.deep.evidence import Verdict, lopsidedness_bits
-from wspr.stages.deep.ordered_statistics import code_words
 from wspr.stages.front.stft import BIN_HZ, MIDDLE_BIN, N_BINS
 from wspr.stages.front.waterfall import HOP_SAMPLES, Waterfall, to_bin, to_frames
 from wspr.stages.workspace import Workspace
@@ -52,22 +49,22 @@ _STAY_BINS = 8  # about ±3 Hz
 _STAY_S, _MOVE_S, _ALIGN_S = 0.25, 1.0, 0.3
 _USUAL_CHANGES = (0.1, 0.05, 5e-4)  # of drift and bend in Hz, and of the clock
 _CELL_LIMIT = 8.0  # times the noise: no burst counts for more
-# How often a station comes back with one field changed, and the odds of that which are tolerated.
-_NEW_POWER, _NEW_CALL, _NEAR_CALL, _NEW_SQUARE, _NEAR_SQUARE = 0.05, 0.05, 0.01, 0.01, 0.02
-_MAX_TWIN_ODDS = 0.002
+_MAX_TWIN_ODDS = 0.002  # that it came back with one field changed
 
 
-def find_stations(view: Waterfall, stations: Sequence[Station], range_hz: Span) -> list[Sighting]:
+def find_stations(
+    view: Waterfall, stations: Sequence[Station], range_hz: Span, mode: Mode
+) -> list[Sighting]:
     """Look for each station's own tones, where it was and across the band. Best first."""
     excess = np.minimum(
         view.power * (1 / np.maximum(view.mean, view.noise)), np.float32(_CELL_LIMIT)
     )
     excess -= 1
-    x = np.linspace(-0.5, 0.5, N_SYMBOLS)
+    x = np.linspace(-0.5, 0.5, mode.n_symbols)
     low, high = to_bin(range_hz[0]), to_bin(range_hz[1])
     found = []
     for station in stations:
-        tones = payload_tones(station.payload)
+        tones = mode.tones(station.payload)
         offsets = (2.0 * tones - 3 + np.rint(x * station.drift_hz / BIN_HZ)).astype(np.int32)
         near = to_bin(station.freq_hz) - _STAY_BINS // 2
         places = [
@@ -92,17 +89,16 @@ def _match(
         excess, offsets, starts=starts, bins=range(first_bin, first_bin + n_bins)
     )
     freq_hz, dt_s = (centre - MIDDLE_BIN) * BIN_HZ, start_to_dt_s(start * HOP_SAMPLES)
-    return Candidate(freq_hz, dt_s, station.drift_hz, score=total / sqrt(N_SYMBOLS))
+    return Candidate(freq_hz, dt_s, station.drift_hz, score=total / sqrt(len(offsets)))
 
 
 def recognise(
-    band: Band, sighting: Sighting, n_stations: int, *, work: Workspace | None = None
+    band: Band, sighting: Sighting, n_stations: int, work: Workspace
 ) -> tuple[Alignment, Tracked | None, Verdict | None]:
     """Align on the station's tones. There is a verdict only if the message beats noise, any other
     message in its place, and its near twins."""
     payload, bars = sighting.station.payload, _MOVED if sighting.moved else _STAYED
-    tones = payload_tones(payload)
-    work, least = work or Workspace(), bars.match_score
+    mode, tones, least = work.mode, work.mode.tones(payload), bars.match_score
     alignment = align(
         band, sighting.candidate, tones=tones, reach_s=_ALIGN_S, min_score=least, work=work
     )
@@ -110,14 +106,14 @@ def recognise(
         return alignment, None, None
     tracked = track_fit(alignment, alignment.fit, work)
     channel = tracked.channel
-    word, model = code_words([payload]), channel.best_model
+    word, model = mode.code_words([payload]), channel.best_model
     score = float(channel.score_bits(model, word)[0])
-    evidence = score - log2(n_stations) - lopsidedness_bits(word[0].tolist())
+    evidence = score - log2(n_stations) - lopsidedness_bits(word[0].tolist(), mode.n_symbols)
     evidence -= _liberties_bits(alignment.fit, sighting.station)
     against_noise = evidence + float(channel.log_likelihoods[model]) / log(2)
     if evidence < bars.against_other_bits or against_noise < bars.against_noise_bits:
         return alignment, tracked, None
-    odds = _twin_odds(channel, model, payload, score)
+    odds = _twin_odds(channel, payload, score, mode)
     verdict = Verdict(payload, evidence, -log2(odds)) if odds < _MAX_TWIN_ODDS else None
     return alignment, tracked, verdict
 
@@ -131,34 +127,16 @@ def _liberties_bits(fit: Candidate, station: Station) -> float:
     )
 
 
-def _twin_odds(channel: Channel, model: int, payload: int, score_bits: float) -> float:
+def _twin_odds(channel: Channel, payload: int, score_bits: float, mode: Mode) -> float:
     """The odds that what was sent differs from `payload` in one field."""
-    number, middle, tag = split_fields(payload)
-    message = unpack(payload)
-    shifts = [dbm - message.power_dbm for dbm in POWERS_DBM] if message else []
-    powers = [(number, middle, tag + (shift if tag >= 0 else -shift)) for shift in shifts]
-    squares = [
-        (number, (middle + 180 * e + n) % 32768, tag) for e in (-1, 0, 1) for n in (-1, 0, 1)
-    ]
-    calls = [
-        (number + (letter - number // unit % 27) * unit, middle, tag)
-        for unit in (1, 27, 27**2)
-        for letter in range(27)
-    ]
-    odds = 1e-30
-    for prior, fields in ((_NEW_POWER, powers), (_NEAR_SQUARE, squares), (_NEAR_CALL, calls)):
-        twins = code_words(twin for f in fields if (twin := join_fields(*f)) != payload)
-        ahead = np.minimum(channel.score_bits(model, twins) - score_bits, 30)
+    odds, model = 1e-30, channel.best_model
+    for prior, twins in mode.prior.twins(payload):
+        ahead = np.minimum(channel.score_bits(model, mode.code_words(twins)) - score_bits, 30)
         odds += prior * float(np.exp2(ahead).mean())
     # There are too many other calls and squares to list; together they act as random bits.
-    for prior, first, end in ((_NEW_CALL, 0, 28), (_NEW_SQUARE, 28, 43)):
-        touched = _touched_by(first, end)
-        odds += prior * 2 ** -float(channel.score_bits(model, code_words([payload]), touched)[0])
+    for prior, bits in mode.prior.fields:
+        touched = np.bitwise_or.reduce(mode.generator[bits])
+        odds += prior * 2 ** -float(
+            channel.score_bits(model, mode.code_words([payload]), touched)[0]
+        )
     return odds
-
-
-def _touched_by(first: int, end: int) -> Words:
-    """A word with 1s at the symbols that depend on these of the payload's bits."""
-    bits = np.zeros(256, np.uint8)
-    bits[INTERLEAVE[2 * first : 2 * (min(end, PAYLOAD_BITS) + TAIL_BITS)]] = 1
-    return np.packbits(bits, bitorder="little").view(np.uint64)

@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 
 from wspr.kernels.arrays import Floats
 from wspr.kernels.finding import search as kernel
-from wspr.protocol.constants import SYNC
 from wspr.stages.band import Candidate, Span, start_to_dt_s
 from wspr.stages.front.stft import BIN_HZ, MIDDLE_BIN, N_BINS
 from wspr.stages.front.waterfall import HOP_SAMPLES, Waterfall, to_bin, to_frames
@@ -36,13 +35,14 @@ def search(
     low, high = to_bin(range_hz[0]), to_bin(range_hz[1])
     n_bins = min(N_BINS, (high - low + 18) // 16 * 16)
     first_bin = min(max(low - 1, 0), N_BINS - n_bins)
-    scale, scratch = view.scale(), (work or Workspace()).floats
+    work = work or Workspace()
+    sync, scale, scratch = work.mode.sync, view.scale(), work.floats
     stride = 2 if len(shapes) > _MANY_TRACKS else 1
     bins, starts, found = range(first_bin, first_bin + n_bins), to_frames(dt_range_s), []
     for first in starts[::_STARTS_AT_ONCE]:
         some = range(first, min(first + _STARTS_AT_ONCE, starts.stop), stride)
         scores, best_starts, best_tracks = kernel.search(
-            view.power, SYNC, scale=scale, starts=some, bins=bins, tracks=tracks, scratch=scratch
+            view.power, sync, scale=scale, starts=some, bins=bins, tracks=tracks, scratch=scratch
         ).tolist()
         for i in _peaks(scores, min_score * _SCORE_DEVIATION):
             if low <= first_bin + i <= high:

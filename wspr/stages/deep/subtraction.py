@@ -3,15 +3,11 @@
 from typing import NamedTuple
 
 from wspr.kernels.arrays import Bytes, Complex
-from wspr.kernels.boundary import GAINS_PER_SYMBOL
 from wspr.kernels.removal import subtraction as kernel
-from wspr.protocol.constants import N_SYMBOLS
 from wspr.stages.band import GAIN_RATE_HZ, Band, Candidate, Waveform, fit_from_kernels
 from wspr.stages.workspace import Workspace
 
-_N_GAINS = GAINS_PER_SYMBOL * N_SYMBOLS
-# Two standard deviations, for each bin of the width that holds 80 % of a Gaussian spectrum.
-_SPREAD_HZ_PER_BIN = 2 / 1.2816 * GAIN_RATE_HZ / (2 * _N_GAINS)
+_SPREAD_PER_WIDTH = 2 / 1.2816  # two deviations, of a Gaussian that has 80 % within that width
 
 
 class Replica(NamedTuple):
@@ -40,7 +36,7 @@ def subtract(
         band, tones, fit.for_kernels(), spacing=spacing_error, scratch=scratch
     )
     fit, power = fit_from_kernels(better), max(peak["power"], 1e-30)
-    spread_hz = peak["width"] * _SPREAD_HZ_PER_BIN
+    spread_hz = peak["width"] * (_SPREAD_PER_WIDTH * GAIN_RATE_HZ / (2 * len(gains)))
     return Replica(fit, spacing_error, power, spread_hz, peak["noise"], Waveform(*waveform), gains)
 
 

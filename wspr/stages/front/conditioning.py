@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from wspr.kernels.arrays import Complex, Floats
 from wspr.kernels.front.filters import fold_filter
-from wspr.protocol.constants import AUDIO_RATE_HZ, BASEBAND_RATE_HZ, CENTRE_HZ
+from wspr.protocol.baseband import AUDIO_RATE_HZ, BASEBAND_RATE_HZ, CENTRE_HZ
+from wspr.protocol.mode import WSPR, Mode
 from wspr.stages.band import Band, make_band
 
 _Block = NDArray[Any]
@@ -41,7 +42,10 @@ class Downconverter:
     The result is flat to ±175 Hz and does not depend on where the blocks were cut.
     """
 
-    def __init__(self, rate: float, centre_hz: float, *, is_complex: bool) -> None:
+    def __init__(
+        self, rate: float, centre_hz: float, *, is_complex: bool, mode: Mode = WSPR
+    ) -> None:
+        rate, centre_hz = rate * mode.slowness, centre_hz * mode.slowness  # so it plays faster
         if not 0 < rate < np.inf:
             raise ValueError(f"rate must be positive, got {rate}")
         self._dtype = np.complex64 if is_complex else np.float32

@@ -4,7 +4,7 @@ import numpy as np
 
 from wspr.kernels.arrays import Floats
 from wspr.kernels.front.spectra import BINS, bin_power, cut_frames
-from wspr.protocol.constants import BASEBAND_RATE_HZ
+from wspr.protocol.baseband import BASEBAND_RATE_HZ
 from wspr.stages.band import Band
 from wspr.stages.workspace import Workspace
 

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from wspr.kernels.arrays import Complex, Doubles, Floats
-from wspr.protocol.constants import BASEBAND_RATE_HZ, SYMBOL_SAMPLES
+from wspr.protocol.baseband import BASEBAND_RATE_HZ, SYMBOL_SAMPLES
 from wspr.stages.band import Band
 from wspr.stages.front import tiles
 from wspr.stages.front.stft import BIN_HZ, MIDDLE_BIN, N_BINS

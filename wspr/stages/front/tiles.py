@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from wspr.kernels.arrays import Complex, Floats
 from wspr.kernels.front.noise import COLUMNS
-from wspr.protocol.constants import BASEBAND_RATE_HZ
+from wspr.protocol.baseband import BASEBAND_RATE_HZ
 from wspr.stages.band import Band
 from wspr.stages.front.stft import stft_power
 from wspr.stages.workspace import Workspace

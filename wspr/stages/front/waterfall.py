@@ -7,7 +7,7 @@ import numpy as np
 
 from wspr.kernels.arrays import Floats
 from wspr.kernels.front import spectra
-from wspr.protocol.constants import SYMBOL_SAMPLES
+from wspr.protocol.baseband import SYMBOL_SAMPLES
 from wspr.stages.band import Band, Candidate, Span
 from wspr.stages.front.stft import BIN_HZ, MIDDLE_BIN, N_BINS, stft_power
 from wspr.stages.workspace import Workspace
