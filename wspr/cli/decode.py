@@ -7,13 +7,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, nullcontext
 from typing import Any
 
-from wspr.cli.options import (
-    add_decoder_arguments,
-    add_format_argument,
-    add_input_arguments,
-    input_options,
-    make_decoder,
-)
+from wspr.cli.options import add_format_argument, add_shared_arguments, input_options, make_decoder
 from wspr.cli.process import UsageError, describe, warn
 from wspr.decoder.api import Decoder, engine_of
 from wspr.output.tables import SpotWriter
@@ -31,8 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_format_argument(parser)
     add("--jobs", type=int, metavar="N", help="files to decode at once (default: the cores)")
     add("--scheduler", metavar="ADDRESS", help="decode on this Dask cluster")
-    add_decoder_arguments(parser)
-    add_input_arguments(parser)
+    add_shared_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> int:

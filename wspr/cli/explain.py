@@ -6,7 +6,7 @@ import sys
 from math import isfinite
 
 from wspr.cli.keeping import keep_recording
-from wspr.cli.options import add_decoder_arguments, add_input_arguments, input_options, make_decoder
+from wspr.cli.options import add_shared_arguments, input_options, make_decoder
 from wspr.cli.process import UsageError
 from wspr.explain import as_html, as_text, explain, sequential_comparison, viterbi_example
 from wspr.recordings.source import SUFFIXES
@@ -19,8 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--freq", type=float, metavar="HZ", help="follow the signal at this audio frequency")
     add("--viterbi", action="store_true", help="work through the Viterbi algorithm on a short code")
     add("--sequential", action="store_true", help="compare Fano's and Jelinek's work against SNR")
-    add_decoder_arguments(parser)
-    add_input_arguments(parser)
+    add_shared_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> int:

@@ -8,13 +8,7 @@ import sys
 from collections.abc import Callable
 from contextlib import ExitStack
 
-from wspr.cli.options import (
-    add_decoder_arguments,
-    add_format_argument,
-    add_input_arguments,
-    input_options,
-    make_decoder,
-)
+from wspr.cli.options import add_format_argument, add_shared_arguments, input_options, make_decoder
 from wspr.cli.process import UsageError, checking_usage, warn
 from wspr.decoder.stream import Stream
 from wspr.errors import RecordingError
@@ -35,8 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--start", metavar="TIME", help="replay: the first sample's time, as 2026-01-01T00:00:00Z"
     )
-    add_decoder_arguments(parser)
-    add_input_arguments(parser, is_stream=True)
+    add_shared_arguments(parser, is_stream=True)
     add = parser.add_argument_group("WSPRnet").add_argument
     add("--upload", action="store_true", help="publish spots; needs --call, --grid and --state")
     add("--call", help="the reporter's callsign")

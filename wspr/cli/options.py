@@ -3,6 +3,7 @@
 import argparse
 from collections.abc import Callable
 from dataclasses import fields
+from functools import partial
 from typing import Any, TypeVar
 
 from wspr.cli.process import checking_usage
@@ -40,68 +41,34 @@ def add_format_argument(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def add_decoder_arguments(parser: argparse.ArgumentParser) -> None:
+def add_shared_arguments(parser: argparse.ArgumentParser, *, is_stream: bool = False) -> None:
+    """Those of the decoder, and those that describe the input."""
     add = parser.add_argument_group("decoding").add_argument
     add("--depth", choices=DEPTHS, default="normal", help="how hard to try (default: normal)")
     add("--state", metavar="DIR", help="keep what was heard in this folder, between runs")
     add("--recall", action="store_true", help="recognise messages heard before, several dB lower")
     add("--budget", type=float, metavar="SECONDS", help="the most time to spend on a slot")
-    add(
-        "--dt-range",
-        type=float,
-        nargs=2,
-        metavar=("LOW", "HIGH"),
-        help="start offsets to search, in seconds within ±115 (default: {:g} {:g})".format(
-            *DT_RANGE_S
-        ),
-    )
-    add(
-        "--audio-range",
-        type=float,
-        nargs=2,
-        metavar=("LOW", "HIGH"),
-        help="frequencies to search, in Hz from 1315 to 1685 (default: {:g} {:g})".format(
-            *AUDIO_RANGE_HZ
-        ),
-    )
+    add_range = partial(add, type=float, nargs=2, metavar=("LOW", "HIGH"))
+    add_range("--dt-range", help=f"start offsets to search, within ±115 s (default: {DT_RANGE_S})")
+    add_range("--audio-range", help=f"Hz to search, from 1315 to 1685 (default: {AUDIO_RANGE_HZ})")
     add("--max-drift", type=float, metavar="HZ", help="up to 60 (default: 20, or 4.5 when fast)")
-    add(
-        "--classic", choices=CLASSIC_DECODERS, help="run the classic chain alone, with this decoder"
-    )
+    add("--classic", choices=CLASSIC_DECODERS, help="run only the classic chain, with this decoder")
 
-
-def add_input_arguments(parser: argparse.ArgumentParser, *, is_stream: bool = False) -> None:
     group = parser.add_argument_group("input")
     add, add_dial = group.add_argument, group.add_mutually_exclusive_group().add_argument
-    frequency = checked(parse_frequency_hz)
-    add_dial("--dial", dest="dial_hz", type=frequency, metavar="MHZ", help="the dial frequency")
-    add_dial(
-        "--band", dest="dial_hz", type=checked(band_dial_hz), metavar="BAND", help="or a band: 20m"
-    )
+    in_mhz: dict[str, Any] = {"type": checked(parse_frequency_hz), "metavar": "MHZ"}
+    band = checked(band_dial_hz)
+    add_dial("--dial", dest="dial_hz", help="the dial frequency", **in_mhz)
+    add_dial("--band", dest="dial_hz", type=band, metavar="BAND", help="or a band: 20m")
     if not is_stream:
         add("--time", help="of the first sample, as 2026-01-01T00:00:00Z (default: from the file)")
         add("--zone", help="of a time that the file gives without one: UTC, local, +01:00...")
-    add(
-        "--rate",
-        type=float,
-        metavar="HZ",
-        help="the true sample rate (default: a header's, or 12000)",
-    )
-    add(
-        "--sample-format",
-        metavar="FORMAT",
-        help="of headerless samples: u8, s16, s16be, s24, f32...; cu8 and the like for IQ",
-    )
+    add("--rate", type=float, metavar="HZ", help="the true rate (default: the file's, or 12000)")
+    add("--sample-format", metavar="FORMAT", help="if there is no header: s16, f32...; cu8 for IQ")
     add("--channels", type=int, metavar="N", help="how many channels headerless samples have")
     add("--channel", type=int, metavar="N", help="decode this channel alone, counting from 1")
     add("--iq", action="store_true", default=None, help="the two channels are I and Q")
-    add(
-        "--centre",
-        dest="centre_hz",
-        type=frequency,
-        metavar="MHZ",
-        help="the radio frequency at 0 Hz of IQ (default: 1500 Hz above the dial)",
-    )
+    add("--centre", dest="centre_hz", help="at 0 Hz of IQ (default: the dial + 1500 Hz)", **in_mhz)
     add("--mirror", action="store_true", default=None, help="lower sideband, or I and Q swapped")
     add("--minutes", type=int, choices=(2, 15), help="15 for WSPR-15")
     add("--no-guess", dest="guess", action="store_false", help="take the input only as described")
@@ -124,8 +91,6 @@ def make_decoder(args: argparse.Namespace) -> Decoder:
 @checking_usage()
 def input_options(args: argparse.Namespace) -> dict[str, Any]:
     """The keyword arguments that describe the input, checked once for all files."""
-    options = {
-        field.name: getattr(args, field.name) for field in fields(Input) if field.name in args
-    }
+    options = {f.name: getattr(args, f.name) for f in fields(Input) if f.name in args}
     Input(**options)
     return options

@@ -33,13 +33,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--random", type=int, metavar="N", help="random stations (default: 20 if none is stated)")
     add("--seed", type=int, default=0, help="the same seed gives the same file (default: 0)")
     add("--rate", type=int, default=AUDIO_RATE_HZ, metavar="HZ", help="of audio (default: 12000)")
-    add(
-        "--dial",
-        type=checked(parse_frequency_hz),
-        default=0.0,
-        metavar="MHZ",
-        help="for a .c2 header",
-    )
+    frequency = checked(parse_frequency_hz)
+    add("--dial", type=frequency, default=0.0, metavar="MHZ", help="for a .c2 header")
     group = parser.add_argument_group("stations", "Give one value for all, or repeat it for each.")
     for option, (_, unit, text) in _FIELDS.items():
         group.add_argument(f"--{option}", type=float, action="append", metavar=unit, help=text)

@@ -48,24 +48,15 @@ class Effort(NamedTuple):
         rounds, limit_hz = self.rounds, self.max_drift_hz if max_drift_hz is None else max_drift_hz
         if limit_hz > max(r.max_drift_hz for r in rounds):
             rounds = (*rounds, _curved(_QUICK, _QUICK.min_search_score, _QUICK.min_align_score))
-        capped = (
-            r._replace(
-                max_drift_hz=min(r.max_drift_hz, limit_hz),
-                max_bend_hz=min(r.max_bend_hz, limit_hz / 4),
-            )
-            for r in rounds
-        )
+        capped = [r._replace(max_drift_hz=min(r.max_drift_hz, limit_hz)) for r in rounds]
+        capped = [r._replace(max_bend_hz=min(r.max_bend_hz, limit_hz / 4)) for r in capped]
         return self._replace(rounds=tuple(capped))
 
 
 def _curved(round_: Round, min_search_score: float, min_align_score: float) -> Round:
     """Any drift and bend. Noise has more ways to fit those, so the scores must be higher."""
-    return round_._replace(
-        min_search_score=min_search_score,
-        min_align_score=min_align_score,
-        max_drift_hz=MAX_DRIFT_HZ,
-        max_bend_hz=2.2,
-    )
+    round_ = round_._replace(min_search_score=min_search_score, min_align_score=min_align_score)
+    return round_._replace(max_drift_hz=MAX_DRIFT_HZ, max_bend_hz=2.2)
 
 
 _QUICK = Round(6.0, 4.0, 48, 50_000, retime_from_score=9.0)

@@ -27,6 +27,8 @@ ON_TIME_S = 2.5  # stations that start within this of the usual time are all in 
 _WRONG_CLOCK_S, _ENOUGH_STATIONS, _WRONG_FOR_ANY_S = 2.0, 3, 5.0
 _LEAK_RATIO = 30.0  # in amplitude
 _WIDEST_HZ = CENTRE_HZ - MAX_OFFSET_HZ, CENTRE_HZ + MAX_OFFSET_HZ
+_WIDEST_OPTION = "--audio-range {:g} {:g}".format(*_WIDEST_HZ)
+_MIRRORED = "the spectrum is mirrored (lower sideband, or I and Q swapped)"
 
 
 class Reading(NamedTuple):
@@ -117,9 +119,8 @@ class Guesser:
     def _readings(self, cut: Cut, has_bumps: bool) -> Iterator[Reading]:
         """Likeliest first. Once one has given spots, only the clock can have changed."""
         if self._is_confirmed:
-            yield from [self.reading._replace(shift_s=0.0)] * (
-                has_bumps or self.reading.is_alternative
-            )
+            if has_bumps or self.reading.is_alternative:
+                yield self.reading._replace(shift_s=0.0)
             return
         if has_bumps:
             yield from (Reading(), Reading(is_mirrored=True))
@@ -139,19 +140,12 @@ class Guesser:
         """A hint for each guess in it that the user's options rule out."""
         settings, options, hints = self._settings, self._options, []
         if reading.is_mirrored and not (options.guess and options.mirror is None):
-            hints.append(
-                "the spectrum is mirrored (lower sideband, or I and Q swapped): "
-                f"try {'without ' * bool(options.mirror)}--mirror"
-            )
+            hints.append(f"{_MIRRORED}: try {'without ' * bool(options.mirror)}--mirror")
         if reading.shift_s and not (options.guess and settings.dt_range_s is None):
             dt_s = round(reading.shift_s)
             hints.append(f"a signal starts at {dt_s:+d} s: try --dt-range {dt_s - 9} {dt_s + 9}")
         if reading.is_wide and not (options.guess and settings.audio_range_hz is None):
-            hints.append(
-                "a signal lies outside the audio range: try --audio-range {:g} {:g}".format(
-                    *_WIDEST_HZ
-                )
-            )
+            hints.append(f"a signal lies outside the audio range: try {_WIDEST_OPTION}")
         return hints
 
 
@@ -188,14 +182,10 @@ def _notes(reading: Reading, trace: Trace) -> list[str]:
     if reading.is_alternative and slot.alternative:
         notes.append(slot.alternative.note)
     if reading.is_mirrored:
-        notes.append(
-            "the spectrum is mirrored (lower sideband, or I and Q swapped), "
-            "so it was turned over, as by --mirror"
-        )
+        notes.append(f"{_MIRRORED}, so it was turned over, as by --mirror")
     if reading.is_wide:
         notes.append(
-            "signals lie only outside the usual audio range, so it was widened, "
-            "as by --audio-range {:g} {:g}".format(*_WIDEST_HZ)
+            f"signals lie only outside the audio range, so it was widened: {_WIDEST_OPTION}"
         )
     dt_s = reading.shift_s * slot.tuning.mode.slowness or spots.median_dt_s or 0.0
     side = "late" if dt_s > 0 else "early"

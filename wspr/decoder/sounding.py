@@ -12,11 +12,8 @@ from wspr.protocol.baseband import BASEBAND_RATE_HZ
 from wspr.recordings.slots import Slot
 from wspr.stages.band import Candidate, Span, make_band, overlapping
 from wspr.stages.deep.search import search
-from wspr.stages.front.waterfall import Waterfall
 from wspr.stages.workspace import Workspace
 
-# Times the noise, as a mean over a signal's width: one of about -30 dB. Noise stays under 1.25.
-_BUMP_LEVEL, _SIGNAL_BINS = 1.35, 7
 _MAX_TRIES, _ENOUGH = 12, 5
 _SURE_BITS = 17.0  # of evidence: ten times the starts are searched, and a mistake misleads
 _DRIFTS_HZ = (1.0, 20.0)  # the second is searched only if
@@ -31,19 +28,8 @@ class Sounded(NamedTuple):
     has_bumps: bool
 
 
-def has_bumps(view: Waterfall) -> bool:
-    """Whether anything stands out of the noise in a waterfall."""
-    ratios = view.mean / (view.noise + np.float32(1e-30))
-    return bool(np.convolve(ratios, np.ones(_SIGNAL_BINS)).max() > _BUMP_LEVEL * _SIGNAL_BINS)
-
-
 def sound(
-    slot: Slot,
-    range_hz: Span,
-    deadline: float,
-    work: Workspace,
-    *,
-    needs_bumps: bool = True,
+    slot: Slot, range_hz: Span, deadline: float, work: Workspace, *, needs_bumps: bool = True
 ) -> Sounded:
     """Try the likeliest places in the slot's whole range of starts."""
     is_bumpy = False
@@ -52,7 +38,7 @@ def sound(
     for samples, gain in slot.distinct_channels():
         hearing = Hearing(make_band(samples * np.float32(gain)), range_hz, work)
         hearing.prepare()
-        is_bumpy |= has_bumps(hearing.view())
+        is_bumpy |= hearing.view().has_bumps()
         if needs_bumps and not is_bumpy:
             continue
         for drift_hz in _DRIFTS_HZ:

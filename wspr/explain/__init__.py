@@ -5,11 +5,6 @@ from wspr.explain.page import Section, as_html, as_text
 from wspr.explain.slot import explain
 
 __all__ = [
-    "Section",
-    "as_html",
-    "as_text",
-    "encoding_steps",
-    "explain",
-    "sequential_comparison",
+    "Section", "as_html", "as_text", "encoding_steps", "explain", "sequential_comparison",
     "viterbi_example",
-]
+]  # fmt: skip

@@ -11,20 +11,13 @@ from wspr.protocol.baseband import SNR_BANDWIDTH_HZ
 from wspr.protocol.code import convolve, deinterleave, interleave, payload_tones
 from wspr.protocol.constants import INTERLEAVE, N_SYMBOLS, PAYLOAD_BITS, SYMBOL_S, SYNC, TAIL_BITS
 from wspr.protocol.message import pack, split_fields, unpack
+from wspr.stages.classic import soft
 from wspr.stages.classic.sequential import fano, jelinek
-from wspr.stages.classic.soft import (
-    FSK_AMPLITUDE,
-    FSK_NOISE,
-    branch_metrics,
-    byte_probabilities,
-    metric_table,
-    soft_symbols,
-)
 from wspr.stages.classic.trellis import convolve_short, viterbi
 
 _EXAMPLE_BITS = (1, 1, 0, 1, 0, 0)
 _EXAMPLE_RECEIVED = (0.8, 0.77, 0.55, 0.63, 0.2, 0.52, 0.25, 0.4, 0.9, 0.4, 0.43, 0.75)
-_COMPARED_CYCLES_PER_BIT = 1000
+_COMPARED_CYCLES = 1000  # for each bit
 
 
 def _digits(values: Iterable[object]) -> str:
@@ -97,8 +90,8 @@ def metric_section() -> Section:
         "and punishes it much for disagreeing. The deep rungs get the same metric from each "
         "symbol's own likelihood ratio.",
         data={
-            "chances": byte_probabilities(FSK_AMPLITUDE, FSK_NOISE),
-            "table": metric_table(FSK_AMPLITUDE, FSK_NOISE),
+            "chances": soft.byte_probabilities(soft.FSK_AMPLITUDE, soft.FSK_NOISE),
+            "table": soft.metric_table(soft.FSK_AMPLITUDE, soft.FSK_NOISE),
         },
         draw=pictures.metric_table,
         height_inches=4.0,
@@ -119,10 +112,9 @@ def viterbi_example() -> list[Section]:
             "2,147,483,648, so it needs a sequential decoder.",
         )
     ]
-    for hard, name, distance in (
-        (False, "Soft", "squared distance"),
-        (True, "Hard", "Hamming distance, after rounding"),
-    ):
+    distances = {"Soft": "squared distance", "Hard": "Hamming distance, after rounding"}
+    for name, distance in distances.items():
+        hard = name == "Hard"
         decoded = viterbi(_EXAMPLE_RECEIVED, hard=hard)
         before = np.vstack([[0, np.inf, np.inf, np.inf], decoded.arriving.min(axis=2)])
         rows, places = [], 0 if hard else 4
@@ -156,20 +148,17 @@ def sequential_comparison(
     snrs_db: Sequence[float] = (-24, -26, -27, -28, -29, -30), *, n_trials: int = 40, seed: int = 0
 ) -> list[Section]:
     """The work that Fano's and Jelinek's algorithms do on the same noisy, aligned signals."""
-    rng, table = np.random.default_rng(seed), metric_table(FSK_AMPLITUDE, FSK_NOISE)
+    rng = np.random.default_rng(seed)
+    table = soft.metric_table(soft.FSK_AMPLITUDE, soft.FSK_NOISE)
     results = np.empty((len(snrs_db), n_trials, 2, 2))
     for row, trial in np.ndindex(len(snrs_db), n_trials):
         payload = int(rng.integers(1 << PAYLOAD_BITS))
         cells = rng.normal(0, 0.5**0.5, (N_SYMBOLS, 8)).view(complex)
-        cells[np.arange(N_SYMBOLS), payload_tones(payload)] += np.sqrt(
-            10 ** (snrs_db[row] / 10) * SNR_BANDWIDTH_HZ * SYMBOL_S
-        )
-        metrics = branch_metrics(
-            deinterleave(soft_symbols(np.abs(cells).astype(np.float32))), table
-        )
-        searches = [
-            decode(metrics, cycles_per_bit=_COMPARED_CYCLES_PER_BIT) for decode in (fano, jelinek)
-        ]
+        amplitude = np.sqrt(10 ** (snrs_db[row] / 10) * SNR_BANDWIDTH_HZ * SYMBOL_S)
+        cells[np.arange(N_SYMBOLS), payload_tones(payload)] += amplitude
+        symbols = soft.soft_symbols(np.abs(cells).astype(np.float32))
+        metrics = soft.branch_metrics(deinterleave(symbols), table)
+        searches = [way(metrics, cycles_per_bit=_COMPARED_CYCLES) for way in (fano, jelinek)]
         results[row, trial] = [(search.cycles, search.payload == payload) for search in searches]
     cycles, decoded = np.median(results[..., 0], axis=1), 100 * results[..., 1].mean(axis=1)
     rows = [
@@ -181,7 +170,7 @@ def sequential_comparison(
             "Fano against Jelinek",
             f"The median cycles of {n_trials} signals at each SNR; 81 is a walk with "
             "no wrong turn, and "
-            f"both give up at {81 * _COMPARED_CYCLES_PER_BIT}. Jelinek's stack never visits a node "
+            f"both give up at {81 * _COMPARED_CYCLES}. Jelinek's stack never visits a node "
             "twice, so it needs fewer cycles, but each costs more time and memory.",
             [
                 ["SNR dB", "Fano cycles", "Jelinek cycles", "Fano decoded %", "Jelinek decoded %"],

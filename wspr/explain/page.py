@@ -65,12 +65,8 @@ def as_text(sections: Iterable[Section]) -> str:
         if section.table or not section.draw:
             widths = [max(map(len, column)) for column in zip(*section.table, strict=True)]
             rows = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in section.table]
-            lines = [
-                f"== {section.title}",
-                *textwrap.wrap(section.text, 96),
-                *[""] * bool(rows),
-                *rows,
-            ]
+            text = textwrap.wrap(section.text, 96)
+            lines = [f"== {section.title}", *text, *[""] * bool(rows), *rows]
             parts.append("\n".join(map(printable, lines)))
     return "\n\n".join(parts)
 

@@ -18,13 +18,8 @@ BLUE, ORANGE, GREY, GREEN = "#1f6fb4", "#e0700d", "#8b939e", "#1b8a5a"
 
 
 def _legend(figure: "Figure", columns: int = 4) -> None:
-    narrow = figure.get_figwidth() < 5
-    figure.legend(
-        loc="outside upper center",
-        ncols=min(columns, 2) if narrow else columns,
-        frameon=False,
-        fontsize=9,
-    )
+    n_columns = min(columns, 2) if figure.get_figwidth() < 5 else columns
+    figure.legend(loc="outside upper center", ncols=n_columns, frameon=False, fontsize=9)
 
 
 def waterfalls(
@@ -35,29 +30,13 @@ def waterfalls(
     spots: Sequence[Spot],
 ) -> None:
     axes = figure.subplots(2, sharex=True)
-    for ax, levels, title in zip(
-        axes, (before_db, after_db), ("As received", "After subtraction"), strict=True
-    ):
-        image = ax.imshow(
-            levels,
-            origin="lower",
-            extent=extent,
-            aspect="auto",
-            vmin=-3,
-            vmax=15,
-            cmap="bone_r",
-            interpolation="nearest",
-        )
+    levels = {"As received": before_db, "After subtraction": after_db}
+    scale = {"vmin": -3, "vmax": 15, "cmap": "bone_r", "interpolation": "nearest"}
+    marks = [spot.audio_hz for spot in spots], [extent[2]] * len(spots)
+    for ax, title in zip(axes, levels, strict=True):
+        image = ax.imshow(levels[title], origin="lower", extent=extent, aspect="auto", **scale)
         ax.set(title=title, ylabel="time (s)")
-        ax.plot(
-            [s.audio_hz for s in spots],
-            [extent[2]] * len(spots),
-            "^",
-            color=ORANGE,
-            ms=7,
-            clip_on=False,
-            zorder=5,
-        )
+        ax.plot(*marks, "^", color=ORANGE, ms=7, clip_on=False, zorder=5)
     axes[1].set(xlabel="audio frequency (Hz)", xlim=extent[:2])
     figure.colorbar(
         image, ax=axes, label="power over the noise (dB)", location="bottom", aspect=40, shrink=0.8
@@ -75,19 +54,10 @@ def spectrum(
     ax = figure.subplots()
     ax.plot(audio_hz, averaged_db, color=GREY, lw=0.6, label="averaged")
     ax.plot(audio_hz, smoothed_db, color=BLUE, lw=1.3, label="smoothed")
-    for hz, colour, size, label in (
-        (failed_hz, "k", 4, "not decoded"),
-        (decoded_hz, ORANGE, 9, "decoded"),
-    ):
-        ax.plot(
-            hz,
-            np.interp(hz, audio_hz, smoothed_db),
-            "o",
-            mfc="none",
-            mec=colour,
-            ms=size,
-            label=label,
-        )
+    kinds = (failed_hz, "k", 4, "not decoded"), (decoded_hz, ORANGE, 9, "decoded")
+    for hz, colour, size, label in kinds:
+        levels_db = np.interp(hz, audio_hz, smoothed_db)
+        ax.plot(hz, levels_db, "o", mfc="none", mec=colour, ms=size, label=label)
     ax.set(xlabel="audio frequency (Hz)", ylabel="power over the noise (dB)")
     _legend(figure)
 
@@ -95,19 +65,11 @@ def spectrum(
 def correlators(figure: "Figure", magnitudes: Array) -> None:
     axes, symbols = figure.subplots(4, sharex=True, sharey=True), np.arange(N_SYMBOLS)
     for tone, ax in enumerate(axes[::-1]):
-        for allowed, colour, label in (
-            (True, BLUE, "allowed by the sync bit"),
-            (False, ORANGE, "ruled out"),
-        ):
-            chosen = (tone % 2 == SYNC) == allowed
-            ax.vlines(
-                symbols[chosen],
-                0,
-                magnitudes[chosen, tone],
-                colour,
-                lw=figure.get_figwidth() / 4,
-                label=None if tone else label,
-            )
+        allowed, width = tone % 2 == SYNC, figure.get_figwidth() / 4
+        kinds = (allowed, BLUE, "allowed by the sync bit"), (~allowed, ORANGE, "ruled out")
+        for chosen, colour, label in kinds:
+            heights = magnitudes[chosen, tone]
+            ax.vlines(symbols[chosen], 0, heights, colour, lw=width, label=None if tone else label)
         ax.set(ylabel=f"tone {tone}", ylim=(0, 1.05 * magnitudes.max()), xlim=(-1, N_SYMBOLS))
     axes[-1].set_xlabel("symbol (number)")
     figure.supylabel("magnitude (1 = mean)", fontsize=10)
@@ -127,16 +89,10 @@ def soft_symbols(
     figure: "Figure", on_air: Array, deinterleaved: Array, unit: str, middle: float
 ) -> None:
     axes = figure.subplots(2, sharey=True)
-    for ax, values, order in zip(
-        axes, (on_air, deinterleaved), ("symbol, as sent", "code bit, deinterleaved"), strict=True
-    ):
-        ax.vlines(
-            np.arange(N_SYMBOLS),
-            middle,
-            values,
-            np.where(values > middle, BLUE, ORANGE),
-            lw=figure.get_figwidth() / 4,
-        )
+    orders = {"symbol, as sent": on_air, "code bit, deinterleaved": deinterleaved}
+    for ax, (order, values) in zip(axes, orders.items(), strict=True):
+        colours = np.where(values > middle, BLUE, ORANGE)
+        ax.vlines(np.arange(N_SYMBOLS), middle, values, colours, lw=figure.get_figwidth() / 4)
         ax.set(xlabel=f"{order} (number)", xlim=(-1, N_SYMBOLS))
     figure.supylabel(unit, fontsize=10)
 
@@ -183,24 +139,14 @@ def trellis(figure: "Figure", decoded: Trellis) -> None:
             origin = (2 * state + older) % n_states
             survives = origin == decoded.survivors[step, state]
             if np.isfinite(metric):
-                ax.plot(
-                    [step, step + 1],
-                    [origin, state],
-                    "-" if survives else ":",
-                    color=BLUE if survives else GREY,
-                    lw=1.2,
-                )
+                style, colour = ("-", BLUE) if survives else (":", GREY)
+                ax.plot([step, step + 1], [origin, state], style, color=colour, lw=1.2)
         if np.isfinite(best := decoded.arriving[step, state].min()):
             box = {"boxstyle": "round,pad=0.2", "fc": "w", "ec": GREY}
             ax.text(step + 1, state, f"{best:.2f}", ha="center", va="center", fontsize=8, bbox=box)
     ax.plot(decoded.states, color=ORANGE, lw=4, zorder=1)
-    ax.set(
-        xlabel="step (bits decoded)",
-        ylabel="state",
-        xlim=(-0.2, n_steps + 0.5),
-        ylim=(n_states - 0.6, -0.4),
-        xticks=range(n_steps + 1),
-    )
+    ax.set(xlabel="step (bits decoded)", xlim=(-0.2, n_steps + 0.5), xticks=range(n_steps + 1))
+    ax.set(ylabel="state", ylim=(n_states - 0.6, -0.4))
     ax.set_yticks(
         range(n_states), [f"{state:0{n_states.bit_length() - 1}b}" for state in range(n_states)]
     )

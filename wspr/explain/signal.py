@@ -10,7 +10,7 @@ from wspr.decoder.one_slot.rungs import FANO_CYCLES_PER_BIT
 from wspr.explain import pictures
 from wspr.explain.lessons import fields_section
 from wspr.explain.page import Section
-from wspr.explain.units import FIT_HEADINGS, audio_hz, fit_cells
+from wspr.explain.units import FIT_HEADINGS, fit_cells
 from wspr.protocol.code import deinterleave
 from wspr.stages.classic.correlators import REFINEMENT_STEPS
 from wspr.stages.classic.sequential import fano_moves
@@ -64,7 +64,7 @@ def _refinement(trace: Trace, attempt: Attempt) -> Section:
         scale = "Sync runs from 0 for noise to 1 for a perfect signal."
     outcome = f"was decoded by {attempt.method}" if attempt.method else f"failed: {attempt.outcome}"
     return Section(
-        f"The signal at {audio_hz(trace, attempt.fit.freq_hz):.1f} Hz",
+        f"The signal at {trace.slot.tuning.audio_hz(attempt.fit.freq_hz):.1f} Hz",
         f"This one {outcome}. Each row is its fit after one step of refinement. {scale}",
         [
             ["step", *FIT_HEADINGS],
@@ -94,17 +94,13 @@ def _channel(trace: Trace, attempt: Attempt) -> list[Section]:
 
 
 def _soft(values: pictures.Array, unit: str, middle: float) -> Section:
+    in_order = deinterleave(values)
     return Section(
         "Soft symbols",
         "Upward bars lean to a data bit of 1 and downward ones to 0; the longer, the surer. A fade "
         "makes a run of short bars in the order sent. Deinterleaving scatters that run, so the "
         "decoder never meets many doubtful bits in a row.",
-        data={
-            "on_air": values,
-            "deinterleaved": deinterleave(values),
-            "unit": unit,
-            "middle": middle,
-        },
+        data={"on_air": values, "deinterleaved": in_order, "unit": unit, "middle": middle},
         draw=pictures.soft_symbols,
         height_inches=3.9,
     )

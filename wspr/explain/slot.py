@@ -1,5 +1,6 @@
 """The explanation of a whole slot, drawn from the record that the decoder kept."""
 
+from dataclasses import asdict
 from math import isfinite
 from typing import Unpack
 
@@ -13,7 +14,7 @@ from wspr.explain import pictures
 from wspr.explain.lessons import metric_section
 from wspr.explain.page import Section
 from wspr.explain.signal import signal_sections
-from wspr.explain.units import FIT_HEADINGS, audio_hz, fit_cells
+from wspr.explain.units import FIT_HEADINGS, fit_cells
 from wspr.kernels.arrays import Complex, Floats
 from wspr.recordings.source import Source
 from wspr.stages.band import SIGNAL_WIDTH_HZ, Span, make_band
@@ -21,6 +22,16 @@ from wspr.stages.classic.peaks import average_spectrum, spectrogram
 from wspr.stages.front.stft import BIN_HZ, MIDDLE_BIN
 
 _FRAMES_TO_A_ROW = 3  # of the waterfall: about a second
+_SPOT_COLUMNS = {
+    "audio Hz": "{audio_hz:6.1f}",
+    "message": "{message}",
+    "SNR dB": "{snr_db:z5.1f}",
+    "DT s": "{dt_s:z5.2f}",
+    "drift Hz": "{drift_hz:z5.1f}",
+    "spread Hz": "{spread_hz:.2f}",
+    "method": "{method}",
+    "evidence bits": "{evidence_bits:z5.1f}",
+}
 
 
 def explain(
@@ -53,67 +64,38 @@ def explain(
 
 def _choose(trace: Trace, freq_hz: float | None) -> Attempt | None:
     def merit(attempt: Attempt) -> tuple[bool, bool, float]:
-        by_search = bool(attempt.method and attempt.tree and attempt.tree.payload is not None)
-        return (
-            bool(attempt.method),
-            by_search,
-            attempt.tree.cycles if attempt.tree else attempt.fit.score,
-        )
+        tree, is_decoded = attempt.tree, bool(attempt.method)
+        by_search = bool(is_decoded and tree and tree.payload is not None)
+        return is_decoded, by_search, tree.cycles if tree else attempt.fit.score
 
     if freq_hz is None:
         return max(trace.attempts, key=merit, default=None)
 
-    def closeness(attempt: Attempt) -> tuple[bool, float]:
-        off_hz = abs(audio_hz(trace, attempt.fit.freq_hz) - freq_hz)
-        return bool(
-            attempt.method
-        ) and off_hz < 1.5, -off_hz if attempt.method else attempt.candidate.score / (1 + off_hz)
+    def off_hz(attempt: Attempt) -> float:
+        return abs(trace.slot.tuning.audio_hz(attempt.fit.freq_hz) - freq_hz)
 
-    near = [
-        a
-        for a in trace.attempts
-        if abs(audio_hz(trace, a.fit.freq_hz) - freq_hz) < SIGNAL_WIDTH_HZ / 2
-    ]
+    def closeness(attempt: Attempt) -> tuple[bool, float]:
+        hz = off_hz(attempt)
+        return (hz < 1.5, -hz) if attempt.method else (False, attempt.candidate.score / (1 + hz))
+
+    near = [attempt for attempt in trace.attempts if off_hz(attempt) < SIGNAL_WIDTH_HZ / 2]
     return max(near, key=closeness, default=None)
 
 
 def _spots(trace: Trace) -> Section:
     spots = trace.spots
-    rows = [
-        [
-            f"{s.audio_hz:6.1f}",
-            s.message,
-            f"{s.snr_db:z5.1f}",
-            f"{s.dt_s:z5.2f}",
-            f"{s.drift_hz:z5.1f}",
-            f"{s.spread_hz:.2f}",
-            s.method,
-            f"{s.evidence_bits:z5.1f}",
-        ]
-        for s in spots
-    ]
-    headings = [
-        "audio Hz",
-        "message",
-        "SNR dB",
-        "DT s",
-        "drift Hz",
-        "spread Hz",
-        "method",
-        "evidence bits",
-    ]
+    rows = [[cell.format_map(asdict(spot)) for cell in _SPOT_COLUMNS.values()] for spot in spots]
     when = f" in the slot of {spots.time:%Y-%m-%d %H:%M} UTC" if spots.time else ""
     text = " ".join([f"Decoded{when}: {len(spots)}.", *(f"Note: {note}." for note in spots.notes)])
-    return Section("Spots", text, [headings, *rows] if rows else (), {"spots": spots})
+    return Section("Spots", text, [[*_SPOT_COLUMNS], *rows] if rows else (), {"spots": spots})
 
 
 def _band(trace: Trace, range_hz: Span) -> list[Section]:
-    gain = np.float32(1 / np.abs(trace.before).max())
+    gain, in_audio = np.float32(1 / np.abs(trace.before).max()), trace.slot.tuning.audio_hz
 
     def power_of(samples: Complex) -> Floats:
-        return spectrogram(make_band(samples * gain))[
-            : max(len(samples) // 128, _FRAMES_TO_A_ROW)
-        ] + np.float32(1e-20)
+        n_frames = max(len(samples) // 128, _FRAMES_TO_A_ROW)
+        return spectrogram(make_band(samples * gain))[:n_frames] + np.float32(1e-20)
 
     before, after = power_of(trace.before), power_of(trace.after)
     span_hz = min(max(-range_hz[0], range_hz[1]) + 10, 186)
@@ -122,23 +104,15 @@ def _band(trace: Trace, range_hz: Span) -> list[Section]:
     noise = np.percentile(spectrum.averaged, 30)
 
     def rows_db(power: Floats) -> Floats:
-        whole = power[
-            : len(power) // _FRAMES_TO_A_ROW * _FRAMES_TO_A_ROW,
-            MIDDLE_BIN - reach : MIDDLE_BIN + reach + 1,
-        ]
-        return np.asarray(
-            10 * np.log10(whole.reshape(-1, _FRAMES_TO_A_ROW, 2 * reach + 1).mean(axis=1) / noise)
-        )
+        n_frames = len(power) // _FRAMES_TO_A_ROW * _FRAMES_TO_A_ROW
+        whole = power[:n_frames, MIDDLE_BIN - reach : MIDDLE_BIN + reach + 1]
+        rows = whole.reshape(-1, _FRAMES_TO_A_ROW, 2 * reach + 1).mean(axis=1)
+        return np.asarray(10 * np.log10(rows / noise))
 
     edge_hz, rate_hz = (reach + 0.5) * BIN_HZ, trace.slot.tuning.rate_hz
     first_s = -trace.slot.lead_samples / rate_hz
-    extent = (
-        audio_hz(trace, -edge_hz),
-        audio_hz(trace, edge_hz),
-        first_s,
-        first_s + len(trace.before) / rate_hz,
-    )
-    tried = [(audio_hz(trace, a.fit.freq_hz), bool(a.method)) for a in trace.attempts]
+    extent = in_audio(-edge_hz), in_audio(edge_hz), first_s, first_s + len(trace.before) / rate_hz
+    tried = [(in_audio(a.fit.freq_hz), bool(a.method)) for a in trace.attempts]
     return [
         Section(
             "Waterfall",
@@ -160,7 +134,7 @@ def _band(trace: Trace, range_hz: Span) -> list[Section]:
             "are the candidates that were tried. The classic chain takes only this curve's peaks; "
             "the deep search looks for the sync pattern, and so finds signals that make no peak.",
             data={
-                "audio_hz": np.array([audio_hz(trace, hz) for hz in spectrum.freq_hz]),
+                "audio_hz": np.array([in_audio(hz) for hz in spectrum.freq_hz]),
                 "averaged_db": 10 * np.log10(spectrum.averaged / noise),
                 "smoothed_db": 10 * np.log10(spectrum.smoothed),
                 "decoded_hz": np.array([hz for hz, decoded in tried if decoded]),
@@ -176,14 +150,8 @@ def _candidates(trace: Trace) -> Section:
     for attempt in trace.attempts:
         hz, *rest = fit_cells(trace, attempt.fit)
         evidence = f"{attempt.verdict.evidence_bits:z5.1f}" if attempt.verdict else ""
-        rows.append(
-            [
-                hz,
-                f"decoded by {attempt.method}" if attempt.method else attempt.outcome,
-                evidence,
-                *rest,
-            ]
-        )
+        outcome = f"decoded by {attempt.method}" if attempt.method else attempt.outcome
+        rows.append([hz, outcome, evidence, *rest])
     return Section(
         "Candidates",
         "Every attempt, in the order made; a place is tried again with more effort, or once a "

@@ -6,17 +6,12 @@ from wspr.stages.band import Candidate
 FIT_HEADINGS = ("audio Hz", "DT s", "drift Hz", "bend Hz", "sync")
 
 
-def audio_hz(trace: Trace, freq_hz: float) -> float:
-    """The audio frequency of a frequency in the band."""
-    return trace.slot.tuning.audio_hz(freq_hz)
-
-
 def fit_cells(trace: Trace, fit: Candidate) -> list[str]:
     """A fit as the cells of a table with `FIT_HEADINGS`."""
     tuning = trace.slot.tuning
     dt_s = trace.slot.dt_s(fit.start_samples)
     return [
-        f"{audio_hz(trace, fit.freq_hz):7.2f}",
+        f"{tuning.audio_hz(fit.freq_hz):7.2f}",
         f"{dt_s:z6.3f}",
         f"{fit.drift_hz / tuning.mode.slowness:z5.2f}",
         f"{fit.bend_hz / tuning.mode.slowness:z5.2f}",

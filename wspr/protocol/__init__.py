@@ -6,17 +6,6 @@ from wspr.protocol.constants import N_SYMBOLS, SYMBOL_S, SYNC, TONE_SPACING_HZ
 from wspr.protocol.message import Message, pack, unpack
 
 __all__ = [
-    "N_SYMBOLS",
-    "SYMBOL_S",
-    "SYNC",
-    "TONE_SPACING_HZ",
-    "Message",
-    "call_hash",
-    "convolve",
-    "deinterleave",
-    "encode",
-    "interleave",
-    "pack",
-    "payload_tones",
-    "unpack",
-]
+    "N_SYMBOLS", "SYMBOL_S", "SYNC", "TONE_SPACING_HZ", "Message", "call_hash", "convolve",
+    "deinterleave", "encode", "interleave", "pack", "payload_tones", "unpack",
+]  # fmt: skip

@@ -11,17 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wspr.errors import RecordingError
-from wspr.recordings.formats import containers
+from wspr.recordings.formats import containers, headerless
 from wspr.recordings.formats.bytestream import Reader
 from wspr.recordings.formats.containers import Container
-from wspr.recordings.formats.headerless import (
-    raw_blocks,
-    read_array,
-    read_c2,
-    read_iq,
-    read_raw,
-    read_sdriq,
-)
 from wspr.recordings.labels.label import Label
 from wspr.recordings.labels.names import parse_name
 from wspr.recordings.recording import BLOCK_VALUES, Block, Input, Recording, sample_bytes
@@ -87,7 +79,7 @@ def open_recordings(source: Source, options: Input) -> Generator[Recording]:
         elif options.rate is None:
             raise RecordingError("an array needs its rate")
         else:
-            yield read_array(np.asarray(source), options.rate)
+            yield headerless.read_array(np.asarray(source), options.rate)
 
 
 def _is_sigmf_pair(source: Source, name: str, options: Input) -> bool:
@@ -143,16 +135,16 @@ def _read_bare(
     stated = options.sample_format or label.sample_format
     by_suffix = "cf32" if suffix == ".iq" and label.rate else _RAW_SUFFIXES.get(suffix)
     if sample_format := stated or by_suffix:
-        recording = read_raw(reader, size, sample_format, options, label)
+        recording = headerless.read_raw(reader, size, sample_format, options, label)
         if not stated and suffix in (".raw", ".pcm", ".iq"):
             recording.assumed.append(f"the samples are {sample_format} (--sample-format)")
         return recording
     if suffix == ".iq":
-        return read_iq(reader, size, label)
+        return headerless.read_iq(reader, size, label)
     if suffix == ".sdriq":
-        return read_sdriq(reader, size, options, label)
+        return headerless.read_sdriq(reader, size, options, label)
     if suffix == ".c2" or (head[14:] in (b"\2\0\0\0", b"\17\0\0\0") and b".c2" in head[:14]):
-        return read_c2(reader, size, label)
+        return headerless.read_c2(reader, size, label)
     return None
 
 
@@ -162,7 +154,7 @@ def _read_container(container: Container, size: int, label: Label) -> Recording:
     frame_bytes = channels * sample_bytes(sample_format)
 
     def blocks() -> Iterator[Block]:
-        yield from raw_blocks(container, sample_format, channels)
+        yield from headerless.raw_blocks(container, sample_format, channels)
         recording.truncated = container.is_truncated
 
     n_frames = container.survey(size) // frame_bytes

@@ -51,14 +51,8 @@ class Candidate(NamedTuple):
     def for_kernels(self) -> tuple[float, ...]:
         """The fields of a `Fit` in kernels.h, whose frequencies are in tone spacings."""
         hz = BAND_TONE_HZ
-        return (
-            self.start_samples,
-            self.freq_hz / hz,
-            self.drift_hz / hz,
-            self.bend_hz / hz,
-            self.clock_error,
-            self.score,
-        )
+        curve = self.freq_hz / hz, self.drift_hz / hz, self.bend_hz / hz
+        return self.start_samples, *curve, self.clock_error, self.score
 
     def curve_hz(self, n_parts: int) -> Doubles:
         """How far from `freq_hz` the signal is in the middle of each of n equal parts."""

@@ -10,7 +10,6 @@ from wspr.decoder.one_slot.passes import Passes
 from wspr.decoder.one_slot.report import distinct, noise_dbfs, to_spots
 from wspr.decoder.one_slot.residual import Signal
 from wspr.decoder.settings import Settings
-from wspr.decoder.sounding import has_bumps
 from wspr.kernels.arrays import Complex
 from wspr.protocol.baseband import BASEBAND_RATE_HZ
 from wspr.protocol.mode import Mode
@@ -78,7 +77,7 @@ def decode_channels(
             trace.before, trace.residual, trace.gain = samples, band.samples, gain
             trace.attempts, trace.signals = attempts or [], signals
             spots.noise_dbfs = noise_dbfs(residual.hearing, slot, settings.range_hz, gain)
-        trace.has_bumps |= bool(giants) or has_bumps(residual.hearing.levels())
+        trace.has_bumps |= bool(giants) or residual.hearing.levels().has_bumps()
     spots[:] = [spot for spot in distinct([*spots, *unwanted], earlier) if spot not in unwanted]
     spots.notes += [] if channels else ["it is silent"]
     if spots.cut_short:
@@ -87,12 +86,9 @@ def decode_channels(
 
 
 def _to_remember(signals: list[Signal], lead_s: float, mode: Mode) -> list[Station]:
-    return [
-        Station(
-            s.payload, s.replica.fit.freq_hz, s.replica.fit.dt_s - lead_s, s.replica.fit.drift_hz
-        )
-        for s in signals
-        if s.attempt.method != "recall"
-        and (message := mode.unpack(s.payload))
-        and not message.is_telemetry
-    ]
+    stations = []
+    for signal in signals:
+        fit, message = signal.replica.fit, mode.unpack(signal.payload)
+        if signal.attempt.method != "recall" and message and not message.is_telemetry:
+            stations.append(Station(signal.payload, fit.freq_hz, fit.dt_s - lead_s, fit.drift_hz))
+    return stations

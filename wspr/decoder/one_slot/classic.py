@@ -7,19 +7,10 @@ import numpy as np
 from wspr.decoder.one_slot.attempt import Attempt
 from wspr.protocol.mode import Mode
 from wspr.stages.band import Band, Candidate, Span
+from wspr.stages.classic import soft
 from wspr.stages.classic.correlators import correlate, jitter, refine, sync_quality
 from wspr.stages.classic.peaks import average_spectrum, coarse_align, find_candidates, spectrogram
 from wspr.stages.classic.sequential import fano, jelinek
-from wspr.stages.classic.soft import (
-    FSK_AMPLITUDE,
-    FSK_NOISE,
-    METRIC_BIAS,
-    METRIC_SCALE,
-    Metrics,
-    branch_metrics,
-    metric_table,
-    soft_symbols,
-)
 from wspr.stages.deep.evidence import weigh
 from wspr.stages.workspace import Workspace
 
@@ -28,11 +19,7 @@ _JITTER_CYCLES_PER_BIT = 500  # a jittered start either helps at once or not at 
 
 
 def classic_candidates(
-    band: Band,
-    range_hz: Span,
-    dt_range_s: Span,
-    max_drift_hz: float,
-    work: Workspace,
+    band: Band, range_hz: Span, dt_range_s: Span, max_drift_hz: float, work: Workspace
 ) -> list[Candidate]:
     """Peaks of the averaged spectrum, strongest first, each with a rough start and drift."""
     power = spectrogram(band, work=work)
@@ -51,19 +38,21 @@ def try_classic(band: Band, candidate: Candidate, algorithm: str, mode: Mode) ->
     for fit in jitter(attempt.fit):
         magnitudes = correlate(band, fit)
         is_first = attempt.magnitudes is None
-        soft = soft_symbols(magnitudes, mode=mode)
+        symbols = soft.soft_symbols(magnitudes, mode=mode)
         if is_first:
-            attempt.magnitudes, attempt.soft = magnitudes, soft
+            attempt.magnitudes, attempt.soft = magnitudes, symbols
         if (sync := sync_quality(magnitudes, mode=mode)) < _MIN_SYNC:
             break
-        metrics = branch_metrics(mode.deinterleave(soft), _table())
+        metrics = soft.branch_metrics(mode.deinterleave(symbols), _table())
         tree = decode(metrics, **({} if is_first else {"cycles_per_bit": _JITTER_CYCLES_PER_BIT}))
         if tree.payload is not None:
-            score = np.array([tree.metric / METRIC_SCALE + METRIC_BIAS * len(soft)], np.float32)
-            verdict = weigh(mode.code_words([tree.payload]), score, mode=mode)
+            bits = tree.metric / soft.METRIC_SCALE + soft.METRIC_BIAS * len(symbols)
+            verdict = weigh(
+                mode.code_words([tree.payload]), np.array([bits], np.float32), mode=mode
+            )
             attempt.consider(verdict, f"classic-{algorithm}")
         if is_first or attempt.method:
-            attempt.fit, attempt.magnitudes, attempt.soft = fit, magnitudes, soft
+            attempt.fit, attempt.magnitudes, attempt.soft = fit, magnitudes, symbols
             attempt.metrics, attempt.tree, attempt.sync = metrics, tree, sync
         if attempt.method:
             break
@@ -72,5 +61,5 @@ def try_classic(band: Band, candidate: Candidate, algorithm: str, mode: Mode) ->
 
 
 @cache
-def _table() -> Metrics:
-    return metric_table(FSK_AMPLITUDE, FSK_NOISE)
+def _table() -> soft.Metrics:
+    return soft.metric_table(soft.FSK_AMPLITUDE, soft.FSK_NOISE)

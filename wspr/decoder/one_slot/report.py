@@ -25,14 +25,10 @@ def to_spots(signals: Sequence[Signal], hearing: Hearing, slot: Slot) -> list[Sp
     """Signals in the units of the air. A call that was sent as a hash is not yet resolved."""
     levels, spots = hearing.levels(), []
     usual = levels.median_noise_power(_USUAL_HZ)
+    band, model, mode = hearing.band, hearing.noise, slot.tuning.mode
     for signal in signals:
-        power = power_in_usual_noise(
-            hearing.band,
-            hearing.noise,
-            signal.replica,
-            slot.tuning.mode,
-            swell_is_gain=signal.attempt.swell_is_gain,
-        )
+        is_gain = signal.attempt.swell_is_gain
+        power = power_in_usual_noise(band, model, signal.replica, mode, swell_is_gain=is_gain)
         noise = levels.noise_power(signal.replica.fit.freq_hz)
         noise = max(noise - _OWN_SKIRT * power, min(noise, usual))
         snr_db = 10 * log10(power / noise * slot.tuning.rate_hz / SNR_BANDWIDTH_HZ)

@@ -75,13 +75,8 @@ class Residual:
         if not attempt.method or not attempt.verdict:
             return
         payload, fit = attempt.verdict.payload, attempt.fit
-        same = [
-            s
-            for s in self.signals
-            if s.payload == payload
-            and s.replica.fit.overlaps(fit)
-            and abs(s.replica.fit.dt_s - fit.dt_s) < SAME_START_S
-        ]
+        near = (s for s in self.signals if s.payload == payload and s.replica.fit.overlaps(fit))
+        same = [s for s in near if abs(s.replica.fit.dt_s - fit.dt_s) < SAME_START_S]
         if same and same[0].remnant:
             return
         tones = self._work.mode.tones(payload)

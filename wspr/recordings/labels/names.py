@@ -20,85 +20,36 @@ class Convention(NamedTuple):
     says: Label = Label()  # what holds for every such file
 
 
-_IQ, _LOCAL = Label(is_iq=True), Label(zone="local")
+_IQ, _LOCAL, _LOCAL_IQ = Label(is_iq=True), Label(zone="local"), Label(zone="local", is_iq=True)
 # Each row that matches adds what the rows above it left unknown, until one matches the whole name.
 CONVENTIONS = (
     Convention("WSJT-X", "260101_1200.wav", "^{yymmdd}_{hhmm}$"),
-    Convention(
-        "Gqrx, IQ",
-        "gqrx_20260101_120000_14100000_24000_fc.raw",
-        "gqrx_{date}_{time}_{hz}_{rate}_fc",
-        Label(is_iq=True, sample_format="cf32"),
-    ),
-    Convention(
-        "Gqrx, audio",
-        "gqrx_20260101_120000_14095600.wav",
-        "gqrx_{date}_{time}_{hz}",
-        Label(is_iq=False),
-    ),
-    Convention(
-        "KiwiSDR's web page",
-        "kiwi.local_2026-01-01T12_00_00Z_14095.60_usb.wav",
-        "{date}T{time}Z_{khz}(?=_|$)",
-    ),
-    Convention(
-        "ka9q-radio, wsprdaemon, kiwirecorder",
-        "20260101T120000Z_14095600_usb.wav",
-        "{date}[T_]{time}Z_{hz}(?=_|$)",
-    ),
-    Convention(
-        "ka9q-radio's pcmrecord",
-        "14096k2026-01-01T12:00:00.0Z.wav",
-        "^{whole_khz}k{date}T{time}Z",
-        Label(precision="loose"),
-    ),
-    Convention(
-        "SDRuno",
-        "SDRuno_20260101_120000Z_14100kHz.wav",
-        "SDRuno_{date}_{time}Z_{frequency}$",
-        _IQ,
-    ),
-    Convention(
-        "HDSDR, SDR#, WebSDR",
-        "HDSDR_20260101_120000Z_14100kHz_RF.wav",
-        "{date}[T_]{time}Z_{frequency}",
-    ),
-    Convention(
-        "SDRconnect",
-        "SDRconnect_IQ_20260101_120000_14100000HZ.wav",
-        "SDRconnect_{kind}_{date}_{time}_{frequency}",
-        _LOCAL,
-    ),
-    Convention(
-        "SDR++",
-        "baseband_14100000Hz_12-00-00_01-01-2026.wav",
-        "{frequency}_{time}_{day}-{month}-{year}",
-        _LOCAL,
-    ),
-    Convention(
-        "SDR Console",
-        "01-Jan-2026 120000.000 14.100MHz.wav",
-        "{day}-{month_name}-{year}[ _]{time}[ _]{frequency}",
-        Label(zone="local", is_iq=True),
-    ),
-    Convention(
-        "SDRangel",
-        "rec.2026-01-01T12_00_00_000.wav",
-        r"\.{date}T{time}_\d\d\d$",
-        Label(zone="unstated"),
-    ),
-    Convention(
-        "GNU Radio's osmocom_fft",
-        "name-f1.410000e+07-s2.400000e+04-t20260101120000.cfile",
-        "-f{hz}-s{rate}-t{date}{time}",
-        Label(zone="local", is_iq=True),
-    ),
-    Convention(
-        "SatDump",
-        "2026-01-01_12-00-00_24000SPS_14100000Hz.cs16",
-        "{date}_{time}_{rate}SPS_{frequency}",
-        _IQ,
-    ),
+    Convention("Gqrx, IQ", "gqrx_20260101_120000_14100000_24000_fc.raw",
+               "gqrx_{date}_{time}_{hz}_{rate}_fc", Label(is_iq=True, sample_format="cf32")),
+    Convention("Gqrx, audio", "gqrx_20260101_120000_14095600.wav",
+               "gqrx_{date}_{time}_{hz}", Label(is_iq=False)),
+    Convention("KiwiSDR's web page", "kiwi.local_2026-01-01T12_00_00Z_14095.60_usb.wav",
+               "{date}T{time}Z_{khz}(?=_|$)"),
+    Convention("ka9q-radio, wsprdaemon, kiwirecorder", "20260101T120000Z_14095600_usb.wav",
+               "{date}[T_]{time}Z_{hz}(?=_|$)"),
+    Convention("ka9q-radio's pcmrecord", "14096k2026-01-01T12:00:00.0Z.wav",
+               "^{whole_khz}k{date}T{time}Z", Label(precision="loose")),
+    Convention("SDRuno", "SDRuno_20260101_120000Z_14100kHz.wav",
+               "SDRuno_{date}_{time}Z_{frequency}$", _IQ),
+    Convention("HDSDR, SDR#, WebSDR", "HDSDR_20260101_120000Z_14100kHz_RF.wav",
+               "{date}[T_]{time}Z_{frequency}"),
+    Convention("SDRconnect", "SDRconnect_IQ_20260101_120000_14100000HZ.wav",
+               "SDRconnect_{kind}_{date}_{time}_{frequency}", _LOCAL),
+    Convention("SDR++", "baseband_14100000Hz_12-00-00_01-01-2026.wav",
+               "{frequency}_{time}_{day}-{month}-{year}", _LOCAL),
+    Convention("SDR Console", "01-Jan-2026 120000.000 14.100MHz.wav",
+               "{day}-{month_name}-{year}[ _]{time}[ _]{frequency}", _LOCAL_IQ),
+    Convention("SDRangel", "rec.2026-01-01T12_00_00_000.wav",
+               r"\.{date}T{time}_\d\d\d$", Label(zone="unstated")),
+    Convention("GNU Radio's osmocom_fft", "name-f1.410000e+07-s2.400000e+04-t20260101120000.cfile",
+               "-f{hz}-s{rate}-t{date}{time}", _LOCAL_IQ),
+    Convention("SatDump", "2026-01-01_12-00-00_24000SPS_14100000Hz.cs16",
+               "{date}_{time}_{rate}SPS_{frequency}", _IQ),
     Convention("rtl_433", "g001_14.1M_250k.cu8", "_{mhz}M_{rate}(?<=k)$", _IQ),
     # The pieces that any other name may have:
     Convention("wsprdaemon, OpenWebRX", "openwebrx-7-260101_120000.wav", "{yymmdd}_{hhmm}"),
@@ -108,7 +59,7 @@ CONVENTIONS = (
     Convention("a frequency", "rx_14.0956MHz.wav", "{frequency}", Label(precision="loose")),
     Convention("a rate", "rx_48ksps.cs16", "{rate}(?:sps|S_s)"),
     Convention("a kind of signal", "rx_iq.wav", "{kind}"),
-)
+)  # fmt: skip
 
 _NUMBER = r"\d{1,12}(?:\.\d{1,9})?(?:e\+?\d\d?)?"
 _MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"

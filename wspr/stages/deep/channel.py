@@ -65,15 +65,8 @@ class Channel(NamedTuple):
     def score_bits(self, model: int, words: Words, counted: Words = _EVERY_SYMBOL) -> Floats:
         """log2 of how much likelier each code word is than one that is random where the word
         `counted` has a 1."""
-        words = np.ascontiguousarray(words)
-        return tracking.score_words(
-            words,
-            counted,
-            symbols=self.symbols,
-            backward=self.backward,
-            models=FADING_MODELS,
-            model=model,
-        )
+        channel = {"symbols": self.symbols, "backward": self.backward, "models": FADING_MODELS}
+        return tracking.score_words(np.ascontiguousarray(words), counted, model=model, **channel)
 
 
 class Tracked(NamedTuple):

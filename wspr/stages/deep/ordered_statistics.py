@@ -1,5 +1,7 @@
 """Ordered-statistics decoding."""
 
+from typing import Any
+
 import numpy as np
 
 from wspr.kernels.arrays import Floats, Words
@@ -16,12 +18,8 @@ def osd(
     most reliable bits are tried. There are results for noise too: `weigh` tells which to believe.
     """
     llrs, work = np.ascontiguousarray(llrs, np.float32), work or Workspace()
-    rows, costs = work.mode.generator, work.mode.prior.tag_costs
-    return kernel.osd(
-        llrs,
-        rows,
-        tag_costs=costs,
-        n_patterns=n_patterns,
-        n_words=n_words,
-        scratch=work.words,
-    )
+    code: dict[str, Any] = {
+        "generator": work.mode.generator,
+        "tag_costs": work.mode.prior.tag_costs,
+    }
+    return kernel.osd(llrs, n_patterns=n_patterns, n_words=n_words, scratch=work.words, **code)

@@ -6,13 +6,7 @@ from wspr.protocol.baseband import BAND_SYMBOL_S
 from wspr.protocol.mode import Mode
 from wspr.stages.band import Candidate
 from wspr.stages.deep.alignment import Alignment, narrowed_units
-from wspr.stages.deep.channel import (
-    NO_PHASE,
-    SPREADS_HZ,
-    Tracked,
-    track_fit,
-    tracker,
-)
+from wspr.stages.deep.channel import NO_PHASE, SPREADS_HZ, Tracked, track_fit, tracker
 from wspr.stages.workspace import Workspace
 
 _RETIME_STEP = Candidate(0, 0.08)

@@ -24,6 +24,8 @@ _WHITEN_ABOVE = 1.6  # a bin louder than this many times the noise is scaled dow
 # skirt, only the signal's own bins tell its noise.
 _EDGE_RATIO, _SIDE_BINS, _OWN_BINS = 2.5, 32, 3
 _SKIRT_SHARE = 0.01
+# Times the noise, as a mean over a signal's width: one of about -30 dB. Noise stays under 1.25.
+_BUMP_LEVEL, _SIGNAL_BINS = 1.35, 7
 
 
 class Waterfall(NamedTuple):
@@ -54,6 +56,11 @@ class Waterfall(NamedTuple):
         """The bins whose mean is `level` times the noise, and no mere skirt of a louder one."""
         least = max(level * np.sort(self.noise)[MIDDLE_BIN], _SKIRT_SHARE * self.mean.max())
         return [(b - MIDDLE_BIN) * BIN_HZ for b in np.flatnonzero(self.mean > least).tolist()]
+
+    def has_bumps(self) -> bool:
+        """Whether anything stands out of the noise."""
+        ratios = self.mean / (self.noise + np.float32(1e-30))
+        return bool(np.convolve(ratios, np.ones(_SIGNAL_BINS)).max() > _BUMP_LEVEL * _SIGNAL_BINS)
 
     def before_filter(self, gains: Floats) -> "Waterfall":
         """With the levels from before equal strips of the band were multiplied by `gains`."""
