@@ -30,6 +30,7 @@ lint: .venv/with-tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 package-check:
 	.ci/package-check

@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -38,6 +39,8 @@ def run_process(command):
 
 def run_each(command, state_flag, files):
     """One process for each file, and one state folder for each receiver."""
+    if not shutil.which(command[0]):
+        sys.exit(f"{command[0]} is not installed; Debian has wsprd in its package wsjtx")
     runs = []
     with tempfile.TemporaryDirectory() as states:
         for file in files:
@@ -50,15 +53,23 @@ def run_each(command, state_flag, files):
 def add_scene_arguments(parser):
     parser.add_argument("--slots", type=int, default=20)
     parser.add_argument("--seed", type=int, default=11)
-    parser.add_argument("--recordings", type=Path, default=scenes.RECORDINGS)
+    parser.add_argument(
+        "--recordings",
+        type=Path,
+        default=os.environ.get("WSPR_RECORDINGS") or None,
+        help="a folder of real slots (default: $WSPR_RECORDINGS)",
+    )
 
 
 def at_hand(names, args):
     """The scenes that can be made here."""
-    if (args.recordings / "reference.tsv").exists():
+    real = [name for name in names if name in scenes.REAL]
+    if args.recordings and not (args.recordings / "reference.tsv").exists():
+        sys.exit(f"{args.recordings} has no reference.tsv")
+    if args.recordings or not real:
         return names
-    print(f"No recordings in {args.recordings}: skipping the real scenes.", file=sys.stderr)
-    return [name for name in names if name not in scenes.REAL]
+    print(f"Skipping {', '.join(real)}: see --recordings.", file=sys.stderr)
+    return [name for name in names if name not in real]
 
 
 def print_row(*cells, heading=False):

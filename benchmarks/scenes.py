@@ -20,7 +20,6 @@ from wspr.simulate import Transmission, random_transmissions, simulate_audio, si
 from wspr.stages import average_spectrum, condition, spectrogram
 
 WORK = Path(__file__).parents[1] / "build" / "scenes"
-RECORDINGS = Path(__file__).parents[2] / "shared" / "recordings"
 BURIAL_DB = 10
 
 
@@ -155,12 +154,13 @@ def bury(path, rng):
     return samples[:45000] / np.sqrt(noise_power) + added
 
 
-def prepare(scene, n_slots, seed, recordings=RECORDINGS):
+def prepare(scene, n_slots, seed, recordings=None):
     """The scene's folder, and for each of its files the SNR of each message in it.
 
     `recordings` has a folder for each receiver, and a reference.tsv of file, snr_db and message.
     """
-    folder = WORK / f"{scene}-{n_slots}-{seed}"
+    source = f"-{zlib.crc32(bytes(recordings.resolve())):08x}" if scene in REAL else ""
+    folder = WORK / f"{scene}-{n_slots}-{seed}{source}"
     index = folder / "truth.json"
     if not index.exists():
         folder.mkdir(parents=True, exist_ok=True)

@@ -1,3 +1,4 @@
+import os
 import shutil
 from pathlib import Path
 
@@ -18,10 +19,9 @@ settings.load_profile("seeded")
 
 @pytest.fixture(scope="session")
 def recordings():
-    folder = Path(__file__).parents[2] / "shared" / "recordings"
-    if not folder.is_dir():
-        pytest.skip("the off-air recordings are not in ../shared/recordings")
-    return folder
+    if not (folder := os.environ.get("WSPR_RECORDINGS")):
+        pytest.skip("WSPR_RECORDINGS does not name a folder of off-air recordings")
+    return Path(folder)
 
 
 @pytest.fixture(scope="session")
