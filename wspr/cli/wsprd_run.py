@@ -20,6 +20,7 @@ from wspr.files import append_lines, locked, replace_file
 from wspr.output.tables import WSPRD_END, wsprd_line
 from wspr.output.wsprd_files import all_wspr_line, wspr_spots_line
 from wspr.protocol.baseband import BASEBAND_RATE_HZ, CENTRE_HZ
+from wspr.protocol.mode import WSPR, WSPR_15
 from wspr.recordings.formats.headerless import c2_bytes
 from wspr.recordings.formats.like_wsprd import read_as_wsprd
 from wspr.recordings.labels.dial import parse_mhz
@@ -89,12 +90,14 @@ def _decode(engine: Engine, path: str, options: Input) -> tuple[Trace, Spots]:
             first = first or trace
             slots.append(trace.spots)
     except RecordingError as error:
-        if not first and not (blind := read_as_wsprd(path, options)):
-            raise
-        warn(f"{error}{'' if first else '; it is taken as wsprd would take it'}")
-        if not first and blind:
+        if first:
+            warn(str(error))
+        elif blind := read_as_wsprd(path, options):
+            warn(f"{error}; it is taken as wsprd would take it")
             first = next(engine.traces(*blind))
             slots.append(Spots(first.spots))
+        else:
+            raise
     assert first
     return first, join_slots(map(engine.name_calls, slots))
 
@@ -102,7 +105,8 @@ def _decode(engine: Engine, path: str, options: Input) -> tuple[Trace, Spots]:
 def _decoder(flags: dict[str, str], error_hz: float) -> Decoder:
     is_deep = ("d" in flags or "o" in flags) and "q" not in flags
     depth: Depth = "deep" if is_deep else "fast" if flags.keys() & set("qsB") else "normal"
-    reach_hz, shift_hz = 150 if "w" in flags else 110, error_hz * (8 if "m" in flags else 1)
+    mode = WSPR_15 if "m" in flags else WSPR
+    reach_hz, shift_hz = 150 if "w" in flags else 110, error_hz * mode.slowness
     low_hz, high_hz = np.clip(
         [shift_hz - reach_hz, shift_hz + reach_hz], -MAX_OFFSET_HZ, MAX_OFFSET_HZ
     )

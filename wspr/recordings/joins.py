@@ -95,8 +95,11 @@ def _measure(path: object, options: Input) -> _Extent | None:
 
 def _joint(extent: _Extent, others: list[_Extent]) -> Joint:
     earlier = [other for other in others if other.ends_in_a_slot and _follows(extent, other)]
-    continues, following, last = extent.starts_in_a_slot and bool(earlier), [], extent
-    slot_end_s = (extent.end_s // extent.period_s + 1) * extent.period_s * extent.ends_in_a_slot
+    continues = extent.starts_in_a_slot and bool(earlier)
+    if not extent.ends_in_a_slot:
+        return Joint(continues)
+    following, last = [], extent
+    slot_end_s = (extent.end_s // extent.period_s + 1) * extent.period_s
     while last.end_s < slot_end_s and (found := [o for o in others if _follows(o, last)]):
         # Several receivers may share a folder and a dial, and differ in their names alone.
         last = max(found, key=lambda other: sum(map(eq, other.path, extent.path)))

@@ -59,8 +59,8 @@ def make_plan(recording: Recording, options: Input) -> Plan:
         guesses.append(
             "its rate is too low for audio, so its two channels were taken as I and Q (--iq)"
         )
-    tuning = Tuning(recording.dial_hz, BY_MINUTES[recording.minutes or options.minutes or 2], is_iq)
-    tuning = tuning._replace(dial_hz=options.dial_hz or tuning.dial_hz)
+    mode = BY_MINUTES[recording.minutes or options.minutes or 2]
+    tuning = Tuning(options.dial_hz or recording.dial_hz, mode, is_iq)
     _check(recording, options, tuning, rate)
 
     assumed = list(recording.assumed)
