@@ -1,6 +1,8 @@
-"""Fourier transforms on pyFFTW plans that are made once and run many times."""
+"""Fourier transforms on plans that are made once and run many times: pyFFTW's, or numpy's FFT
+where pyFFTW is not installed."""
 
 import sys
+from functools import partial
 from importlib import import_module
 from importlib.machinery import PathFinder
 from importlib.util import find_spec, module_from_spec
@@ -31,12 +33,19 @@ def _import_fftw() -> ModuleType:
     return module
 
 
-_fftw = _import_fftw()
+try:
+    _fftw: ModuleType | None = _import_fftw()
+except ImportError:
+    _fftw = None
+_CACHE_LINE_BYTES = 64
 
 
 def empty_aligned(shape: int | tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
     """An array that begins on a cache line, so that no vector of it straddles two."""
-    return np.asarray(_fftw.empty_aligned(shape, dtype, n=64))
+    n_bytes = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    room = np.empty(n_bytes + _CACHE_LINE_BYTES, np.uint8)
+    first = -room.__array_interface__["data"][0] % _CACHE_LINE_BYTES
+    return room[first : first + n_bytes].view(dtype).reshape(shape)
 
 
 class Plan:
@@ -44,14 +53,19 @@ class Plan:
 
     def __init__(self, n_rows: int, length: int, *, inverse: bool = False) -> None:
         self.input: Complex = empty_aligned((n_rows, length), np.complex64)
-        self._output: Complex = empty_aligned((n_rows, length), np.complex64)
-        direction = "FFTW_BACKWARD" if inverse else "FFTW_FORWARD"
-        # Measured plans take long to make, and their rounding can differ from run to run.
-        self._plan = _fftw.FFTW(
-            self.input, self._output, direction=direction, flags=("FFTW_ESTIMATE",)
-        )
+        self._output = empty_aligned((n_rows, length), np.complex64)
+        if _fftw:
+            direction = "FFTW_BACKWARD" if inverse else "FFTW_FORWARD"
+            # Measured plans take long to make, and their rounding can differ from run to run.
+            self._execute = _fftw.FFTW(
+                self.input, self._output, direction=direction, flags=("FFTW_ESTIMATE",)
+            ).execute
+        elif inverse:
+            self._execute = partial(np.fft.ifft, self.input, norm="forward", out=self._output)
+        else:
+            self._execute = partial(np.fft.fft, self.input, out=self._output)
 
     def run(self) -> Complex:
         """Transform, and return the result. The next run overwrites it."""
-        self._plan.execute()
+        self._execute()
         return self._output

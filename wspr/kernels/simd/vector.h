@@ -58,7 +58,8 @@ INLINE void store_complex(float *p, vc v) {
     store(p, _mm256_unpacklo_ps(re, im));
     store(p + 8, _mm256_unpackhi_ps(re, im));
 }
-#elif LANES == 4 && defined(__aarch64__)
+#elif LANES == 4 && (defined(__aarch64__) || defined(__arm__))
+#ifdef __aarch64__
 INLINE vf vmin(vf a, vf b) { return vminnmq_f32(a, b); }
 INLINE vf vmax(vf a, vf b) { return vmaxnmq_f32(a, b); }
 INLINE vf vsqrt(vf a) { return vsqrtq_f32(a); }
@@ -66,11 +67,24 @@ INLINE float sum_lanes(vf v) { return vaddvq_f32(v); }
 INLINE void store_sums(float *p, vf a, vf b, vf c, vf d) {
     store(p, vpaddq_f32(vpaddq_f32(a, b), vpaddq_f32(c, d)));
 }
+#else /* 32-bit NEON has no square root, adds pairs in half vectors, and its minimum keeps a NaN */
+INLINE vf vmin(vf a, vf b) { return vbslq_f32(vcltq_f32(a, b), a, b); }
+INLINE vf vmax(vf a, vf b) { return vbslq_f32(vcgtq_f32(a, b), a, b); }
+INLINE vf vsqrt(vf a) { return (vf){sqrtf(a[0]), sqrtf(a[1]), sqrtf(a[2]), sqrtf(a[3])}; }
+INLINE float32x2_t fold(vf v) { return vadd_f32(vget_low_f32(v), vget_high_f32(v)); }
+INLINE float sum_lanes(vf v) { return vpadd_f32(fold(v), fold(v))[0]; }
+INLINE void store_sums(float *p, vf a, vf b, vf c, vf d) {
+    store(p, vcombine_f32(vpadd_f32(fold(a), fold(b)), vpadd_f32(fold(c), fold(d))));
+}
+#endif
 INLINE vc load_complex(const float *p) {
     float32x4x2_t pair = vld2q_f32(p);
     return (vc){pair.val[0], pair.val[1]};
 }
-INLINE void store_complex(float *p, vc v) { vst2q_f32(p, (float32x4x2_t){{v.re, v.im}}); }
+INLINE void store_complex(float *p, vc v) {
+    float32x4x2_t pair = {{v.re, v.im}};
+    vst2q_f32(p, pair);
+}
 #elif LANES == 4
 INLINE vf vmin(vf a, vf b) { return _mm_min_ps(a, b); }
 INLINE vf vmax(vf a, vf b) { return _mm_max_ps(a, b); }
