@@ -1,18 +1,21 @@
 """A small standard slot, and ways to run the commands."""
 
 import io
+import os
 import subprocess
 import sys
 from functools import cache
 from pathlib import Path
 
 import numpy as np
+import pytest
 import soundfile
 import soxr
 
 from wspr.protocol import TONE_SPACING_HZ
 from wspr.simulate import Transmission, simulate_audio, simulate_baseband
 
+IS_WINDOWS = sys.platform == "win32"
 ROOT = Path(__file__).parents[1]
 S = "K1ABC FN42 33"
 STATIONS = (
@@ -23,6 +26,10 @@ STATIONS = (
 MESSAGES = [station.message for station in STATIONS]
 WSPR = [sys.executable, "-m", "wspr"]
 DROP_IN = [sys.executable, "-c", "import sys, wspr.cli.wsprd as m; sys.exit(m.main())"]
+
+
+def not_on_windows(lacking):
+    return pytest.mark.skipif(IS_WINDOWS, reason=f"Windows has no {lacking}")
 
 
 @cache
@@ -72,7 +79,9 @@ def run(*args, program=WSPR, stdin=b"", **options):
     done = subprocess.run(
         [*program, *map(str, args)], input=stdin, capture_output=True, timeout=300, **options
     )
-    done.stdout, done.stderr = done.stdout.decode(), done.stderr.decode()
+    done.stdout, done.stderr = (
+        data.decode().replace(os.linesep, "\n") for data in (done.stdout, done.stderr)
+    )
     assert "Traceback" not in done.stderr
     return done
 

@@ -9,7 +9,7 @@ import sys
 from dataclasses import fields, replace
 
 import pytest
-from helpers import MESSAGES, ROOT, WSPR, S, iq, run, write_wav
+from helpers import MESSAGES, ROOT, WSPR, S, iq, not_on_windows, run, write_wav
 
 import wspr
 from wspr.cli import main
@@ -66,6 +66,7 @@ def test_the_name_gives_time_and_dial_and_options_override_it(cli, wav):
     assert first(named.rename(wav.with_name("a.wav"))) == (None, None)
 
 
+@not_on_windows("such names")
 def test_a_hostile_file_name_stays_text(cli, wav, monkeypatch):
     monkeypatch.chdir(wav.parent)
     name = '=1+1,"x"\x1b[2J\n\udcff.wav'
@@ -148,7 +149,7 @@ def test_a_recording_in_the_way_is_kept(cli, wav, command):
 def test_simulate_writes_over_its_own_output(cli, tmp_path):
     path = tmp_path / "a.c2"
     assert [cli("simulate", path, S)[::2] for _ in range(2)] == [(0, "")] * 2
-    is_marked = bool(os.listxattr(path))
+    is_marked = sys.platform == "linux" and bool(os.listxattr(path))
     assert cli("simulate", path, "W1AW FN31 37")[0] == 0
     assert (wspr.decode(path)[0].call, len(os.listdir(tmp_path))) == ("W1AW", 2 - is_marked)
 
@@ -159,7 +160,7 @@ def test_every_option_is_in_the_manual(cli, command):
     options = {word.strip("[],") for word in out.split() if word.lstrip("[").startswith("--")} - {
         "--help"
     }
-    manual = (ROOT / "docs" / "cli.md").read_text()
+    manual = (ROOT / "docs" / "cli.md").read_text("utf-8")
     assert (status, [option for option in options if option not in manual]) == (0, [])
 
 
@@ -196,11 +197,15 @@ def test_simulate_is_seeded_and_says_what_it_wrote(cli, tmp_path, name):
         assert ((tmp_path / name).read_bytes() == first) == (seed == 0)
 
 
-def test_a_closed_pipe_or_a_full_device_ends_without_a_traceback(wav):
+def test_a_closed_pipe_ends_without_a_traceback(wav):
     reader, writer = os.pipe()
     os.close(reader)
     done = subprocess.run([*WSPR, "decode", wav], stdout=writer, stderr=subprocess.PIPE)
     assert (done.returncode, done.stderr) == (141, b"")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux has /dev/full")
+def test_a_full_device_ends_without_a_traceback(wav):
     with open("/dev/full", "w") as full:
         done = subprocess.run([*WSPR, "decode", wav], stdout=full, stderr=subprocess.PIPE)
     assert (done.returncode, done.stderr) == (1, b"wspr: No space left on device\n")
@@ -231,7 +236,8 @@ def test_a_script_exits_with_its_status(wav, module, name, status):
 
 
 def test_an_unbuilt_checkout_says_how_to_build(tmp_path):
-    shutil.copytree(ROOT / "wspr", tmp_path / "wspr", ignore=shutil.ignore_patterns("*.so"))
+    (tmp_path / "wspr").mkdir()
+    shutil.copyfile(ROOT / "wspr" / "__init__.py", tmp_path / "wspr" / "__init__.py")
     done = subprocess.run(
         [sys.executable, "-SE", "-c", "import wspr"], cwd=tmp_path, capture_output=True, text=True
     )

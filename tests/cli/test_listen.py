@@ -1,12 +1,14 @@
 import json
-import signal
+import os
 import subprocess
 import sys
 
 import numpy as np
 import pytest
-from helpers import MESSAGES, WSPR, S, audio, encoded, pcm, run
+from helpers import IS_WINDOWS, MESSAGES, WSPR, S, audio, encoded, pcm, run
 from mock_wsprnet import MockWsprnet
+
+from wspr.system import stop_signals
 
 REPLAY = ["listen", "--start", "2026-01-01T12:00:00Z", "--format", "jsonl"]
 PIPES = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
@@ -14,8 +16,8 @@ PIPES = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
 LIVE = """
 import sys
 from wspr.cli import listen, main
-n_bytes, read = [0], listen._read
-listen._read = lambda n: (data := read(n), n_bytes.append(n_bytes.pop() + len(data or b"")))[0]
+n_bytes, read = [0], listen.poll_stdin
+listen.poll_stdin = lambda n: (got := read(n), n_bytes.append(n_bytes.pop() + len(got or b"")))[0]
 listen.Stream.__init__.__kwdefaults__["clock"] = lambda: 1767268800 + n_bytes[0] / 24000
 sys.exit(main())
 """
@@ -32,13 +34,28 @@ def test_a_replay_reports_each_slot_with_its_noise_and_timing():
     assert "median start offset +0.00 s" in done.stderr
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+# Windows cannot send Ctrl+C to one process, so there the command raises it once it has spots.
+INTERRUPTING = """
+import os, signal, sys, threading, time, wspr.cli
+def press():
+    while not os.path.exists(sys.argv[-1] + "/hashtable.txt"):
+        time.sleep(0.1)
+    signal.raise_signal(int(os.environ["NUMBER"]))
+threading.Thread(target=press, daemon=True).start()
+wspr.cli.script()
+"""
+
+
+@pytest.mark.parametrize("number", stop_signals())
 def test_a_signal_ends_it_cleanly_with_state_saved(tmp_path, number):
-    with subprocess.Popen([*WSPR, *REPLAY, "--state", tmp_path], **PIPES) as process:
+    program = [sys.executable, "-c", INTERRUPTING] if IS_WINDOWS else WSPR
+    env = os.environ | {"NUMBER": str(int(number))}
+    with subprocess.Popen([*program, *REPLAY, "--state", tmp_path], env=env, **PIPES) as process:
         process.stdin.write(pcm(audio()))
         process.stdin.flush()
         assert b"G4JNT" in process.stdout.readline()
-        process.send_signal(number)
+        if not IS_WINDOWS:
+            process.send_signal(number)
         assert process.wait(60) == 0
         assert b"Traceback" not in process.stderr.read()
     assert "K1ABC" in (tmp_path / "hashtable.txt").read_text()

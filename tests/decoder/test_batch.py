@@ -1,7 +1,6 @@
 """Many files, threads, forks and clusters."""
 
 import os
-import signal
 import sys
 import threading
 import tracemalloc
@@ -10,7 +9,7 @@ from itertools import count, islice
 from multiprocessing import get_context
 
 import pytest
-from helpers import MESSAGES, S, baseband, messages, run
+from helpers import MESSAGES, S, baseband, messages, not_on_windows, run
 
 import wspr
 from wspr.recordings.formats.headerless import c2_bytes
@@ -80,6 +79,7 @@ def test_the_command_keeps_order_reports_a_bad_file_and_goes_on(archive):
     assert one.stderr == f"wspr: {archive[2]}: it is truncated inside its header\n"
 
 
+@not_on_windows("pseudo-terminals of this kind")
 def test_a_terminal_gets_a_progress_bar(archive):
     import subprocess
 
@@ -107,7 +107,7 @@ def test_a_cluster_that_loses_a_worker_gives_every_result_once(archive):
         victim = next(iter(client.run(os.getpid).values()))
         results = wspr.decode_many(paths, executor=client.get_executor(pure=False), ahead=16)
         first = next(results)
-        os.kill(victim, signal.SIGKILL)
+        os.kill(victim, 9)
         assert [(r.path, r.error, len(r.spots)) for r in (first, *results)] == [
             (p, None, 1) for p in paths
         ]
@@ -125,13 +125,19 @@ def test_a_thread_with_a_small_stack_can_decode(wav, setting):
         threading.stack_size(before)
 
 
+FORKING = """
+import os, sys, wspr
+decoder = wspr.Decoder()
+expected = decoder.decode(sys.argv[1])
+if not os.fork():
+    os._exit(decoder.decode(sys.argv[1]) != expected)
+print(len(expected), os.wait()[1])
+"""
+
+
+@not_on_windows("fork")
 def test_a_decoder_works_after_a_fork(wav):
-    decoder = wspr.Decoder()
-    expected = decoder.decode(wav)
-    child = get_context("fork").Process(target=lambda: os._exit(decoder.decode(wav) != expected))
-    child.start()
-    child.join(120)
-    assert child.exitcode == 0
+    assert run("-c", FORKING, wav, program=[sys.executable]).stdout == "3 0\n"
 
 
 def test_memory_is_flat_from_slot_to_slot():

@@ -66,10 +66,10 @@ def test_the_page_stands_alone_and_a_file_name_in_it_stays_text(wav):
     assert run("explain", named, "--out", page).returncode == 0
     tags, parser = [], HTMLParser()
     parser.handle_starttag = lambda tag, attributes: tags.append((tag, dict(attributes)))
-    parser.feed(page.read_text())
+    parser.feed(page.read_text("utf-8"))
     assert not {"script", "link"} & {tag for tag, _ in tags}
     assert [attributes["src"][:5] for tag, attributes in tags if tag == "img"] == ["data:"] * 8
-    assert "&lt;script&gt;&amp;.wav" in page.read_text()
+    assert "&lt;script&gt;&amp;.wav" in page.read_text("utf-8")
     assert page.stat().st_size < 5e6
 
 

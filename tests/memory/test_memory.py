@@ -3,7 +3,6 @@
 import errno
 import os
 import shutil
-import signal
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -72,7 +71,8 @@ def test_a_compound_call_is_held_to_its_square_until_it_has_moved(tmp_path, is_s
 
 
 def test_a_sample_of_each_stored_table_opens(tmp_path):
-    shutil.copytree(ROOT / "tests" / "data" / "state", tmp_path, dirs_exist_ok=True)
+    for sample in (ROOT / "tests" / "data" / "state").iterdir():
+        shutil.copyfile(sample, tmp_path / sample.name)
     texts = [HASHED, "<K2PAI> CN87AX 20", "<VP5/K1TPT> FL31UD 33", "<PJ4/K1ABC> FK52UD 37"]
     decoder = wspr.Decoder(state=tmp_path)
     assert messages(hear(decoder, "<PJ4/K1ABC> JO22AA 37")) == ["<...> JO22AA 37"]
@@ -135,7 +135,7 @@ def test_a_kill_during_a_write_leaves_the_old_table(tmp_path, wav):
     before = (tmp_path / "hashtable.txt").read_text()
     code = "import os, sys, wspr; os.fsync = lambda _: os.kill(os.getpid(), 9)"
     code += "; wspr.decode(sys.argv[1], state=sys.argv[2])"
-    assert subprocess.run([sys.executable, "-c", code, wav, tmp_path]).returncode == -signal.SIGKILL
+    assert subprocess.run([sys.executable, "-c", code, wav, tmp_path]).returncode in (9, -9)
     assert (tmp_path / "hashtable.txt").read_text() == before
     assert not wspr.decode(wav, state=tmp_path).notes
 

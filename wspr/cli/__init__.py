@@ -12,7 +12,7 @@ from wspr.cli.process import Parser, exit_with, load, run_command, suggestion
 
 _COMMANDS = {
     "decode": "decode recordings",
-    "listen": "decode a live stream from standard input",
+    "listen": "decode a sound card, or a live stream from standard input",
     "explain": "show what the decoder did with a recording",
     "encode": "print the tones of a message",
     "simulate": "write a recording with known contents",

@@ -67,7 +67,10 @@ def _progress_bar(n_files: int, cleanup: ExitStack) -> Any:
     from tqdm import tqdm
 
     tqdm.monitor_interval = 0  # that would be a thread, and workers are forked
-    rows, columns = 24, os.get_terminal_size(sys.stderr.fileno()).columns or 80
+    try:
+        rows, columns = 24, os.get_terminal_size(sys.stderr.fileno()).columns or 80
+    except OSError:  # the null device may pass for a terminal
+        return None
     bar = tqdm(total=n_files, unit="file", leave=False, nrows=rows, ncols=columns - 1)
     return cleanup.enter_context(bar)
 

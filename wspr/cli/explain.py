@@ -9,6 +9,7 @@ from wspr.cli.keeping import keep_recording
 from wspr.cli.options import add_shared_arguments, input_options, make_decoder
 from wspr.cli.process import UsageError
 from wspr.explain import as_html, as_text, explain, sequential_comparison, viterbi_example
+from wspr.recordings.folders import matching
 from wspr.recordings.source import SUFFIXES
 
 
@@ -25,6 +26,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     if not (args.file or args.viterbi or args.sequential):
         raise UsageError("explain needs a FILE, --viterbi or --sequential")
+    if args.file:
+        if len(matches := matching(args.file)) != 1:
+            raise UsageError(f"{args.file}: {len(matches)} files match it, and explain takes one")
+        args.file = matches[0]
     if (
         args.out
         and args.file

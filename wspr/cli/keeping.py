@@ -1,12 +1,12 @@
 """Writing a file where a recording may be, without losing the recording."""
 
 import os
-import sys
 import zlib
 from contextlib import suppress
 from itertools import count
 
 from wspr.cli.process import warn
+from wspr.system import get_attribute, set_attribute
 
 # An extended attribute with the checksum of what `simulate` wrote, which it may write over.
 _MARK = "user.wspr.simulated"
@@ -29,9 +29,7 @@ def write_simulated(path: str, contents: bytes) -> None:
         keep_recording(path)
     with open(path, "wb") as file:
         file.write(contents)
-    if sys.platform == "linux":
-        with suppress(OSError):
-            os.setxattr(path, _MARK, _checksum(contents))
+    set_attribute(path, _MARK, _checksum(contents))
 
 
 def _is_simulated(path: str, contents: bytes) -> bool:
@@ -39,9 +37,7 @@ def _is_simulated(path: str, contents: bytes) -> bool:
         if os.path.isfile(path) and os.path.getsize(path) < _MAX_SIMULATED_BYTES:
             with open(path, "rb") as file:
                 stored = file.read()
-            return stored == contents or (
-                sys.platform == "linux" and os.getxattr(path, _MARK) == _checksum(stored)
-            )
+            return stored == contents or get_attribute(path, _MARK) == _checksum(stored)
     return False
 
 

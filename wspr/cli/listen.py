@@ -1,13 +1,13 @@
-"""Decode PCM or IQ from standard input, raw or with a header, slot by slot until it ends."""
+"""Decode a sound card, or PCM or IQ from standard input, slot by slot until it ends."""
 
 import argparse
 import os
-import select
 import signal
+import stat
 import sys
-from collections.abc import Callable
 from contextlib import ExitStack
 
+from wspr.cli.inputs import LiveInput, Poll, open_card, poll_stdin, print_devices
 from wspr.cli.options import add_format_argument, add_shared_arguments, input_options, make_decoder
 from wspr.cli.process import UsageError, checking_usage, warn
 from wspr.decoder.stream import Stream
@@ -18,17 +18,18 @@ from wspr.recordings.labels.times import as_utc
 from wspr.recordings.pipes import open_pipe
 from wspr.recordings.timeline import TOO_FAST
 from wspr.spot import Spots
+from wspr.system import stop_signals
 
 WSPRNET_URL = "http://wsprnet.org/meptspots.php"
 _READ_BYTES = 1 << 18
-_POLL_S = 0.25  # how soon a signal or a closed pipe is noticed while no samples come
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_format_argument(parser)
-    parser.add_argument(
-        "--start", metavar="TIME", help="replay: the first sample's time, as 2026-01-01T00:00:00Z"
-    )
+    add = parser.add_argument
+    add("--device", metavar="NAME", help="a sound card: part of its name, its number, or default")
+    add("--list-devices", action="store_true", help="list the sound cards, and stop")
+    add("--start", metavar="TIME", help="replay: the first sample's time, as 2026-01-01T00:00:00Z")
     add_shared_arguments(parser, is_stream=True)
     add = parser.add_argument_group("WSPRnet").add_argument
     add("--upload", action="store_true", help="publish spots; needs --call, --grid and --state")
@@ -39,18 +40,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    if sys.stdin.isatty():
-        raise UsageError("listen reads samples from standard input: pipe them in")
+    if args.list_devices:
+        print_devices()
+        return 0
+    if args.device is None and sys.stdin.isatty():
+        raise UsageError("listen needs samples: name a --device, or pipe them in")
     options = input_options(args)
     with checking_usage():
         start = args.start and as_utc(args.start)
     writer = SpotWriter(sys.stdout, args.format, with_file=False)
     stopped: list[int] = []
     with ExitStack() as cleanup:
-        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-            if signal.getsignal(number) != signal.SIG_IGN or number != signal.SIGHUP:  # nohup
-                before = signal.signal(number, lambda received, _: stopped.append(received))
-                cleanup.callback(signal.signal, number, before)
+        for number in stop_signals():
+            before = signal.signal(number, lambda received, _: stopped.append(received))
+            cleanup.callback(signal.signal, number, before)
         decoder, uploader = make_decoder(args), _start_uploader(args, cleanup)
 
         def on_slot(spots: Spots) -> None:
@@ -63,38 +66,22 @@ def run(args: argparse.Namespace) -> int:
             assumed.clear()
 
         try:
-            stdin = _Input(stopped)
-            samples, options, assumed = open_pipe(stdin, options)
+            poll: Poll = poll_stdin
+            if args.device is not None:
+                poll, options = open_card(args.device, options, cleanup)
+            live = LiveInput(poll, stopped)
+            samples, options, assumed = (
+                open_pipe(live, options) if args.device is None else (live, options, list[str]())
+            )
             with Stream(on_slot, start=start, decoder=decoder, **options) as stream:
-                stdin.on_idle = lambda: stream.feed(b"")  # which raises what `on_slot` did
+                live.on_idle = lambda: stream.feed(b"")  # which raises what `on_slot` did
                 while data := samples.read(_READ_BYTES):
                     stream.feed(data)
         except RecordingError as error:
-            raise RecordingError(f"standard input: {error}") from None
+            raise RecordingError(f"{args.device or 'standard input'}: {error}") from None
     for note in [] if stopped else assumed:  # so no slot was ever complete
         warn(f"standard input: {note}")
     return 0
-
-
-class _Input:
-    """Standard input, which ends early once `stopped` has a signal in it."""
-
-    def __init__(self, stopped: list[int]) -> None:
-        self._stopped = stopped
-        self.on_idle: Callable[[], None] = lambda: None
-
-    def read(self, size: int) -> bytes:
-        while not self._stopped:
-            if (data := _read(size)) is not None:
-                return data
-            self.on_idle()
-        return b""
-
-
-def _read(size: int) -> bytes | None:
-    """What has arrived; empty at the end, and None if nothing came for a moment."""
-    handle = sys.stdin.fileno()
-    return os.read(handle, size) if select.select([handle], [], [], _POLL_S)[0] else None
 
 
 def _start_uploader(args: argparse.Namespace, cleanup: ExitStack) -> Uploader | None:
@@ -102,7 +89,7 @@ def _start_uploader(args: argparse.Namespace, cleanup: ExitStack) -> Uploader | 
         return None
     if not (args.call and args.grid and args.state):
         raise UsageError("--upload needs --call, --grid, and --state for its spool")
-    if args.start or os.path.isfile(sys.stdin.fileno()):
+    if args.start or (args.device is None and stat.S_ISREG(os.fstat(sys.stdin.fileno()).st_mode)):
         warn("a replayed stream is never uploaded")
         return None
     if not (args.dial_hz or args.centre_hz):

@@ -11,6 +11,7 @@ from types import ModuleType
 from typing import NoReturn
 
 from wspr.errors import printable
+from wspr.system import is_closed_pipe, prepare_output
 
 INTERRUPTED, PIPE_CLOSED = 130, 141  # as a shell reports those signals
 MISUSE = 2
@@ -74,14 +75,15 @@ def load(module: str) -> ModuleType:
 def run_command(command: Callable[[], int]) -> int:
     """Run a command so that nothing a user can do ends in a traceback."""
     try:
+        prepare_output()
         status = command()
         sys.stdout.flush()
     except KeyboardInterrupt:
         return INTERRUPTED
-    except BrokenPipeError:
-        _discard_output()
-        return PIPE_CLOSED
     except (OSError, ValueError, ImportError) as error:
+        if isinstance(error, OSError) and is_closed_pipe(error):
+            _discard_output()
+            return PIPE_CLOSED
         warn(describe(error))
         try:
             sys.stdout.flush()

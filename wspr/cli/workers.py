@@ -2,13 +2,14 @@
 
 import os
 import signal
-import sys
 import threading
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
 from contextlib import ExitStack
 from multiprocessing import get_context, parent_process
 from typing import Any
+
+from wspr.system import MAX_WORKERS, start_method, usable_cores
 
 _AHEAD_PER_WORKER = 8  # so that one slow file does not leave the other workers idle
 
@@ -27,8 +28,7 @@ def start_workers(
         return client.get_executor(pure=False), _AHEAD_PER_WORKER * max(
             4, sum(client.nthreads().values())
         )
-    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
-    n_workers = min(jobs or cores, n_files)
+    n_workers = min(jobs or usable_cores(), n_files, MAX_WORKERS)
     pool = _Pool(n_workers)
     cleanup.callback(pool.shutdown, cancel_futures=True)
     return pool, _AHEAD_PER_WORKER * n_workers
@@ -53,8 +53,7 @@ class _Pool(Executor):
         self._pool.shutdown(wait, cancel_futures=cancel_futures)
 
     def _start(self) -> ProcessPoolExecutor:
-        context = get_context("fork" if sys.platform == "linux" else None)  # forks import nothing
-        return ProcessPoolExecutor(self._n_workers, context, _prepare_worker)
+        return ProcessPoolExecutor(self._n_workers, get_context(start_method()), _prepare_worker)
 
 
 def _prepare_worker() -> None:

@@ -16,7 +16,7 @@ from wspr.decoder.one_slot.channels import Trace
 from wspr.decoder.options import Depth
 from wspr.decoder.settings import MAX_OFFSET_HZ
 from wspr.errors import RecordingError
-from wspr.files import append_lines, locked, replace_file
+from wspr.files import append_lines, replace_file
 from wspr.output.tables import WSPRD_END, wsprd_line
 from wspr.output.wsprd_files import all_wspr_line, wspr_spots_line
 from wspr.protocol.baseband import BASEBAND_RATE_HZ, CENTRE_HZ
@@ -27,6 +27,7 @@ from wspr.recordings.labels.dial import parse_mhz
 from wspr.recordings.labels.label import radio_hz
 from wspr.recordings.recording import Input
 from wspr.spot import Spot, Spots, join_slots
+from wspr.system import locked
 
 C2_NAME = "000000_0001.c2"
 # wsprdaemon's calibrated noise level depends on both of these: a tone of A counts has magnitude

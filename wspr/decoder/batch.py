@@ -40,8 +40,8 @@ def decode_many(
 ) -> Iterator[Result]:
     """Yield each file's result, in the order given. A file that cannot be read stops no other.
 
-    A folder stands for the recordings in it. Files that follow each other without a gap are joined,
-    and a slot's spots go to the file in which it starts.
+    A folder stands for the recordings in it, and a name with `*` or `?` for its matches. Files that
+    follow each other without a gap are joined, and a slot's spots go to the file where it starts.
 
     executor: any `concurrent.futures` executor; without one, files are decoded here.
     decoder: gives the settings, and names hashed calls in the order of `paths`, so the results do

@@ -6,12 +6,13 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 
-from wspr.files import locked, read_text, replace_file
+from wspr.files import read_text, replace_file
 from wspr.memory.folder import noting, read_versioned
 from wspr.protocol.callhash import HASH_VALUES
 from wspr.protocol.callsigns import MAX_CALLS_PER_HASH, Callsigns, Heard, Placed
 from wspr.protocol.message import Message
 from wspr.spot import Spot, Spots
+from wspr.system import locked
 
 HASHTABLE, COLLISIONS = "hashtable.txt", "hashtable-older.txt"
 PLACES = "locators.txt"

@@ -4,13 +4,14 @@ import os
 from math import isfinite
 from typing import NamedTuple
 
-from wspr.files import locked, replace_file
+from wspr.files import replace_file
 from wspr.memory.folder import noting, read_versioned
 from wspr.protocol.constants import PAYLOAD_BITS
 from wspr.protocol.message import unpack
 from wspr.recordings.slots import Slot
 from wspr.stages.deep.recall import Station
 from wspr.stages.deep.search import MAX_DRIFT_HZ
+from wspr.system import locked
 
 RECALL_VERSION = 1
 # Paths open and close within hours, and each station remembered raises the bar for all of them.

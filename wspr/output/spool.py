@@ -3,9 +3,11 @@
 import os
 import time
 from contextlib import suppress
+from functools import partial
 from typing import NamedTuple
 
-from wspr.files import locked, read_text, replace_file
+from wspr.files import read_text, replace_file
+from wspr.system import locked, patiently
 
 SPOOL_VERSION = 1
 MAX_BATCHES = 10_080  # two weeks of slots
@@ -55,7 +57,7 @@ class Spool:
         """Forget these files."""
         for name in names:
             with suppress(FileNotFoundError):
-                os.unlink(os.path.join(self.folder, name))
+                patiently(partial(os.unlink, os.path.join(self.folder, name)))
 
     def _names(self) -> list[str]:
         return sorted(

@@ -9,10 +9,10 @@ from urllib.parse import urlsplit
 
 from wspr import __version__
 from wspr.errors import printable
-from wspr.files import locked
 from wspr.output.spool import Batch, Spool
 from wspr.output.tables import wsprd_stamp
 from wspr.spot import Spot
+from wspr.system import locked
 
 MAX_LINES = 999  # in one request
 _REPORTER = r"[0-9A-Z][0-9A-Z/-]{1,14} [A-R]{2}[0-9]{2}(?:[A-X]{2})?"

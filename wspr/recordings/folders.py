@@ -1,4 +1,4 @@
-"""Finding the recordings in folders."""
+"""Finding the recordings that folders and wildcards stand for."""
 
 import os
 from collections.abc import Iterable, Iterator
@@ -10,7 +10,7 @@ Path = str | os.PathLike[str]
 
 
 class Unlisted(os.PathLike[str]):
-    """A folder that gave no recordings, in the place where they would have been."""
+    """A folder or a pattern that gave no recordings, in the place where they would have been."""
 
     def __init__(self, path: Path, error: OSError | RecordingError) -> None:
         self.path, self.error = path, error
@@ -20,12 +20,22 @@ class Unlisted(os.PathLike[str]):
 
 
 def expand(paths: Iterable[Path]) -> Iterator[Path]:
-    """Each path, or for a folder the recordings at any depth of it, in the order of their names."""
-    for path in paths:
-        if os.path.isdir(path):
-            yield from _recordings_in(path)
-        else:
-            yield path
+    """Each path or its matches, and for a folder the recordings at any depth, by their names."""
+    for pattern in paths:
+        if not (matches := matching(pattern)):
+            yield Unlisted(pattern, RecordingError(f"{os.fspath(pattern)}: no file matches it"))
+        for path in matches:
+            yield from _recordings_in(path) if os.path.isdir(path) else [path]
+
+
+def matching(pattern: Path) -> list[Path]:
+    """What `*` and `?` stand for, since no shell of Windows says. Any other name is itself."""
+    text = os.fspath(pattern)
+    if not {"*", "?"} & set(text.removeprefix("\\\\?\\")) or os.path.lexists(text):
+        return [pattern]
+    from glob import glob
+
+    return [*sorted(glob(text.replace("[", "[[]"), recursive=True))]
 
 
 def without_doubles(paths: list[Path]) -> list[Path]:

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 import pytest
-from helpers import MESSAGES, audio, encoded, iq, messages, noise, pcm, write_wav
+from helpers import MESSAGES, audio, encoded, iq, messages, noise, not_on_windows, pcm, write_wav
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -149,6 +149,7 @@ def test_any_chunk_gives_plausible_values_or_none(name, body, time, bytes_per_s)
     assert label.tuned_hz is None or 2e3 <= label.tuned_hz <= 3e11
 
 
+@not_on_windows("sparse files by default, so this would write 70 GB")
 @pytest.mark.parametrize(
     ("name", "header"),
     [("a.raw", b""), ("a.iq", b""), ("a.wav", encoded([], 12000, "WAV", "PCM_16"))],

@@ -56,7 +56,7 @@ def test_names(name, expected):
 def test_each_convention_reads_its_example_and_is_in_the_manual(row, monkeypatch):
     monkeypatch.setattr("wspr.recordings.labels.names.CONVENTIONS", [row])
     assert parse_name(row.example) != Label()
-    assert row.example in (ROOT / "docs" / "recordings.md").read_text()
+    assert row.example in (ROOT / "docs" / "recordings.md").read_text("utf-8")
 
 
 @given(st.data())

@@ -1,7 +1,6 @@
 """The formats of phones and browsers, through ffmpeg if it is installed."""
 
 import os
-import shlex
 import shutil
 import subprocess
 import tempfile
@@ -14,6 +13,7 @@ from wspr.recordings.formats.bytestream import Reader
 from wspr.recordings.formats.containers import Container
 from wspr.recordings.formats.headerless import raw_blocks
 from wspr.recordings.recording import Block, Recording
+from wspr.system import quoted
 
 _MESSAGE_BYTES = 300
 
@@ -23,7 +23,7 @@ def read_converted(file: IO[bytes], name: str, demuxer: str, cleanup: ExitStack)
     if not (program := shutil.which("ffmpeg")):
         raise RecordingError(
             "this format needs ffmpeg, which is not installed; install it, or convert the file "
-            f"with: ffmpeg -i {shlex.quote(name)} {shlex.quote(os.path.splitext(name)[0] + '.wav')}"
+            f"with: ffmpeg -i {quoted(name)} {quoted(os.path.splitext(name)[0] + '.wav')}"
         )
     path = _on_disk(file, cleanup)
     log = cleanup.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
