@@ -2,8 +2,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 KERNELS := setup.py $(shell find wspr -name '*.pyx' -o -name '*.pxd' -o -name '*.[ch]')
+SCRIPTS := arm-test armhf-test macos-check python-test sanitize wheels windows-test
 
-.PHONY: build demo test lint package-check arm-test sanitize bench clean
+.PHONY: build demo test lint package-check bench clean $(SCRIPTS)
 
 build: .venv/built
 
@@ -30,21 +31,19 @@ lint: .venv/with-tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/mypy --platform win32 wspr/system.py
 	$(BIN)/lint-imports --no-cache
 
 package-check:
 	.ci/package-check
 
-arm-test: build .venv/with-tools
-	.ci/arm-test
-
-sanitize: build .venv/with-tools
-	.ci/sanitize
+$(SCRIPTS): build .venv/with-tools
+	.ci/$@
 
 bench: build .venv/with-tools
 	$(BIN)/asv machine --yes --config benchmarks/asv.conf.json > /dev/null
 	$(BIN)/asv run --python=same --config benchmarks/asv.conf.json $(ASV_FLAGS)
 
 clean:
-	rm -rf .arm .asv .venv build dist *.egg-info
+	rm -rf .arm .asv .cross .venv build dist *.egg-info
 	find wspr -name '*.so' -delete
