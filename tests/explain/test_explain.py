@@ -2,7 +2,7 @@ from html.parser import HTMLParser
 
 import numpy as np
 import pytest
-from helpers import S, baseband, run
+from helpers import IS_WINDOWS, S, baseband, run
 
 import wspr
 from wspr.explain import (
@@ -62,14 +62,17 @@ def test_every_picture_has_labelled_axes():
 
 
 def test_the_page_stands_alone_and_a_file_name_in_it_stays_text(wav):
-    named, page = wav.rename(wav.with_name("<script>&.wav")), wav.with_name("page.html")
+    name, text = (
+        ("&lt;.wav", "&amp;lt;") if IS_WINDOWS else ("<script>&.wav", "&lt;script&gt;&amp;")
+    )
+    named, page = wav.rename(wav.with_name(name)), wav.with_name("page.html")
     assert run("explain", named, "--out", page).returncode == 0
     tags, parser = [], HTMLParser()
     parser.handle_starttag = lambda tag, attributes: tags.append((tag, dict(attributes)))
     parser.feed(page.read_text("utf-8"))
     assert not {"script", "link"} & {tag for tag, _ in tags}
     assert [attributes["src"][:5] for tag, attributes in tags if tag == "img"] == ["data:"] * 8
-    assert "&lt;script&gt;&amp;.wav" in page.read_text("utf-8")
+    assert f"{text}.wav" in page.read_text("utf-8")
     assert page.stat().st_size < 5e6
 
 

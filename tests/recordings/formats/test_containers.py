@@ -9,7 +9,7 @@ import tracemalloc
 import numpy as np
 import pytest
 import soundfile
-from helpers import MESSAGES, encoded, messages
+from helpers import IS_WINDOWS, MESSAGES, encoded, messages
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -149,5 +149,6 @@ def test_without_ffmpeg_the_message_has_the_command(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", "")
     monkeypatch.chdir(tmp_path)
     (tmp_path / "a b.m4a").write_bytes(b"\0\0\0\x18ftypM4A " + bytes(99))
-    with pytest.raises(wspr.RecordingError, match=r"ffmpeg -i 'a b\.m4a' 'a b\.wav'"):
+    command = "ffmpeg -i 'a b.m4a' 'a b.wav'".replace("'", '"' if IS_WINDOWS else "'")
+    with pytest.raises(wspr.RecordingError, match=command):
         wspr.decode("a b.m4a")
