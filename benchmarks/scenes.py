@@ -47,6 +47,33 @@ def sloppy(rng):
     ]
 
 
+def pairs(rng):
+    """Six pairs of strong signals, each on one frequency and with one start."""
+    sent = ladder(rng, -24, -5)
+    return [
+        replace(
+            first,
+            message=message,
+            snr_db=first.snr_db + rng.uniform(-1, 1),
+            audio_hz=first.audio_hz + rng.uniform(-0.25, 0.25),
+            dt_s=first.dt_s + rng.uniform(-0.05, 0.05),
+            spread_hz=rng.uniform(0.1, 0.6),
+        )
+        for first, second in zip(sent[::2], sent[1::2], strict=True)
+        for message in (first.message, second.message)
+    ]
+
+
+def strays(rng):
+    """Six start 8 to 25 s early or late, and six are up to 65 Hz outside the band."""
+    sent = ladder(rng, -30, -12, 0.2)
+    offsets_hz = np.array([-160, -140, -120, 120, 140, 160]) + rng.uniform(-5, 5, 6)
+    return [
+        *(replace(s, dt_s=rng.choice([-1, 1]) * rng.uniform(8, 25)) for s in sent[::2]),
+        *(replace(s, audio_hz=1500 + hz) for s, hz in zip(sent[1::2], offsets_hz, strict=True)),
+    ]
+
+
 def returning(rng, regulars):
     """Seven in ten come back, weak; three swap places, and one in ten changes call or power."""
     places_hz = np.array([station.audio_hz for station in regulars])
@@ -86,6 +113,8 @@ SIMULATED = {
     "surges": lambda rng: ladder(rng, -34, -18, 0.1),
     "intruders": lambda rng: ladder(rng, -34, -16, 0.1),
     "regulars": lambda rng: ladder(rng, -20, -20, 0.1),
+    "pairs": pairs,
+    "strays": strays,
     "busy": lambda rng: random_transmissions(40, seed=rng),
     "crowd": lambda rng: random_transmissions(100, seed=rng),
     "empty": lambda rng: [],

@@ -18,7 +18,8 @@ from benchmarks.running import (
 )
 
 DEPTHS = ("fast", "normal", "deep")
-COUNTED = ("busy", "crowd", "buried", "offair")
+COUNTED = ("pairs", "strays", "busy", "crowd", "buried", "offair")
+UNPLOTTED = ("pairs", "strays", "crowd", "offair")
 WITH_RECALL = ("regulars", "offair")
 
 
@@ -100,10 +101,9 @@ def main():
         ]
         unlisted = ", ".join(str(s[3]) for s in scores.values())
         print_row(scene, *figures, unlisted, f"{scores['wsprd'][2]:.1f}, {scores['deep'][2]:.1f}")
-        if scene != "offair":
-            curves[scene] = scores
+        curves[scene] = scores
     if args.plot:
-        plot({scene: scores for scene, scores in curves.items() if scene != "crowd"}, args.plot)
+        plot({name: curves[name] for name in curves if name not in UNPLOTTED}, args.plot)
 
 
 if __name__ == "__main__":

@@ -26,7 +26,7 @@ _LETTERS = list("ABCDEFGHIJKLMNOPQRSTUVWXYZ")
 _LIMITS = {
     "snr_db": (-100, 100), "audio_hz": (1315, 1685), "dt_s": (-1e6, 1e6),
     "drift_hz": (-100, 100), "bend_hz": (-100, 100), "spread_hz": (0, 20),
-    "clock_error": (-0.1, 0.1), "spacing_error": (-1, 1), "phase_jump_rad": (0, 100),
+    "clock_error": (-0.2, 0.2), "spacing_error": (-1, 1), "phase_jump_rad": (0, 100),
 }  # fmt: skip
 
 

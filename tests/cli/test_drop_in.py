@@ -195,7 +195,7 @@ def test_it_fails_only_where_wsprd_does(wav, suffix, edit, status, n_spots):
         assert in_folder(folder, ["wsprd"], "-q", path).returncode == status
 
 
-@pytest.mark.parametrize("edit", [np.conj, lambda samples: np.roll(samples, 25 * 375)])
+@pytest.mark.parametrize("edit", [np.conj, lambda samples: np.roll(samples, 40 * 375)])
 def test_it_does_not_guess(tmp_path, edit):
     (path := tmp_path / "260101_1200.c2").write_bytes(c2_bytes(edit(baseband()), "a"))
     done = in_folder(tmp_path, DROP_IN, path)

@@ -1,5 +1,6 @@
 """Many files, threads, forks and clusters."""
 
+import gc
 import os
 import sys
 import threading
@@ -145,6 +146,7 @@ def test_memory_is_flat_from_slot_to_slot():
     tracemalloc.start()
     for _ in range(30):
         decoder.decode(samples, rate=375)
+        gc.collect()  # Python keeps some of what was freed
         held.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
     assert held[-1] - held[5] < 200_000

@@ -34,7 +34,12 @@ def test_a_wrong_time(off_s):
     spots = guessed(baseband(), "the time is off", **options)
     assert (spots[1].time, spots[1].dt_s) == (NOON, pytest.approx(off_s, abs=0.05))
     refused(baseband(), "--dt-range", dt_range_s=(-5, 7), **options)
-    refused(baseband(), "--dt-range", guess=False, **options)
+    strays = wspr.decode(baseband(), guess=False, **options)
+    assert (messages(strays), any(s.guessed for s in strays)) == (
+        MESSAGES * (abs(off_s) < 30),
+        False,
+    )
+    assert "--dt-range" in strays.notes[0]
 
 
 def test_a_clock_that_hides_half_of_the_stations_loses_none_and_guesses_only_those():

@@ -93,3 +93,14 @@ def test_the_encoding_steps_end_in_the_tones():
 def test_work_grows_as_the_snr_falls_and_fano_does_more_than_jelinek():
     data = sequential_comparison((-20, -29), n_trials=15)[0].data
     assert data["fano"][0] == data["jelinek"][0] == 81 < data["jelinek"][1] < data["fano"][1]
+
+
+def test_a_collision_is_shown_with_both_messages():
+    sent = [Transmission(m, -10, 1500, spread_hz=0.4) for m in (S, "G4XYZ IO91 20")]
+    section = by_title(explain(baseband(*sent), rate=375, freq_hz=1500))[
+        "A collision, pulled apart"
+    ]
+    assert sorted(section.table[1][:2]) == ["G4XYZ IO91 20", S]
+    lit = np.take_along_axis(section.data["powers"], section.data["tones"].T, axis=1)
+    assert lit.mean() > 2 * section.data["powers"].mean()
+    assert len(section.figure().axes[0].lines) == 2

@@ -40,7 +40,7 @@ def calls():
         align(Band(*band), Candidate(0), min_score=-99).narrowed,
     )
     tracker, tracks = (
-        (SYNC, floats(162), FADING_MODELS, scratch),
+        (SYNC, floats(162), floats(648), FADING_MODELS, scratch),
         (np.ones((2, 18), "i4"), floats(2)),
     )
     waveform, where = (

@@ -12,7 +12,7 @@ from wspr.protocol import SYNC, convolve, encode, interleave, pack
 from wspr.protocol.mode import WSPR
 from wspr.simulate import Transmission
 from wspr.stages import Candidate, Workspace, align, condition, osd, sync_quality, track_channel
-from wspr.stages.deep.channel import FADING_MODELS, NO_PHASE, Channel, track_fit, tracker
+from wspr.stages.deep.channel import FADING_MODELS, NO_PHASE, Channel, Outlook, track_fit, tracker
 from wspr.stages.deep.polish import _RETIME_STEP, _steps, polish, retime
 
 
@@ -85,10 +85,24 @@ def test_the_signal_is_expected_as_far_as_each_symbol_is_clear():
     clarity = np.where(np.arange(162) % 5 < 2, 0.04, 1).astype(np.float32)
     cells = noise((162, 8))
     cells[np.arange(162), encode(S)] += 2 * np.sqrt(clarity)
-    seen = Channel(**track(cells, tracker(Workspace(), clarity))[0]).observed
+    seen = Channel(**track(cells, tracker(Workspace(), Outlook(clarity)))[0]).observed
     assert_allclose(
         seen["amplitude"] ** 2 / seen["cells"]["noise"][:, 0, 0].mean(), 4 * clarity, rtol=0.3
     )
+
+
+def test_a_cell_that_subtraction_thinned_counts_for_less_and_does_not_look_dark():
+    kept = np.ones((162, 4), np.float32)
+    kept[np.arange(162), encode("G4JNT IO90 3")] = 0.2
+    cells = noise((162, 8)) * np.sqrt(np.tile(kept, 2))
+    cells[np.arange(162), encode(S)] += 2 * kept[np.arange(162), encode(S)]
+    seen = Channel(**track(cells, tracker(Workspace(), Outlook(kept=kept.ravel())))[0]).observed
+    flat, shares = seen["cells"][:, :, 0], np.take_along_axis(kept, WSPR.tones_of_bits, axis=1)
+    lifted = np.take_along_axis(cells, WSPR.tones_of_bits, axis=1) / shares
+    scale = abs(flat["value"]).sum() / abs(lifted).sum()
+    assert_allclose(flat["value"], scale * lifted, rtol=1e-3)
+    assert np.median(flat["noise"] * shares) == pytest.approx(scale**2, rel=0.2)
+    assert np.mean(seen["amplitude"]) == pytest.approx(2 * scale, rel=0.2)
 
 
 def plain_sweep(symbols, model, direction, heard, bits=None):

@@ -51,9 +51,10 @@ def run(path: str, flags: dict[str, str]) -> int:
         print(f"Cannot open data file {path!r}: {error.strerror}", file=sys.stderr)
         return 1
     spots = [_corrected(spot, dial_hz, error_hz) for spot in found]
-    # A late clock shows in the DT column; wsprd's callers take other text for trouble.
+    # wsprd's callers take other text for trouble. A late clock shows in the DT column, and a
+    # beacon's wrong one is none of theirs.
     for note in found.notes:
-        if not note.startswith("signals start"):
+        if not (note.startswith("signals start") or note.endswith("symbol clock is wrong")):
             warn(f"{path}: {note}")
 
     lines = [wsprd_line(spot) for spot in spots]

@@ -66,7 +66,8 @@ def decode(source: Source, **options: Unpack[DecodeOptions]) -> Spots:
         state: a folder in which to keep what was heard between runs. Without it nothing is written.
         recall: also recognise messages that were decoded before, several dB lower.
         classic: "fano" or "jelinek" runs the classic chain alone, in place of `depth`.
-        dt_range_s, audio_range_hz: where to search, in place of (-5, 7) and (1390, 1610).
+        dt_range_s, audio_range_hz: where to search, in place of (-5, 7) and (1390, 1610), and of
+            the wider look for strays that "normal" and "deep" end with.
         max_drift_hz: up to 60; by default 20, or 4.5 when fast or classic.
         budget_s: the most time to spend on a slot. A result that is cut short says so.
 

@@ -1,12 +1,21 @@
 """What each depth tries: the same code, with other thresholds and efforts."""
 
 from math import inf
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from wspr.stages.band import Candidate
 from wspr.stages.deep.search import MAX_DRIFT_HZ
 
 USUAL_DRIFT_HZ = 4.5
+Quarry = Literal[
+    "lines",  # single signals, along a straight or curved line
+    "detours",  # those whose frequency moves in steps
+    "phases",  # those that only a search with phase shows
+    "covered",  # those under one that will not decode
+    "pairs",  # two that share tones
+    "strays",  # those outside the usual ranges of start and frequency
+    "stretches",  # those whose symbols are too long or too short
+]
 
 
 class Round(NamedTuple):
@@ -26,7 +35,10 @@ class Round(NamedTuple):
     retime_from_score: float = inf  # in the search, for a signal with little phase
     n_jitters: int = 0  # other starts at which to decode such a signal
     polish_from_bits: float = inf  # the evidence at which a word is worth refitting to
-    seeks_detours: bool = False  # whether it tries only candidates whose frequency moves in steps
+    settles: bool = False  # whether it tries again at the fit that the tracker likes best
+    seeks: Quarry = "lines"
+    min_bump: float = 0.0  # if set, it looks only where the spectrum is so many times the noise
+    cost_bits: float = 0.0  # that every word pays, because noise has more places to make one
 
     def covers(self, candidate: Candidate) -> bool:
         """A round that looks for curves leaves gentle straight lines to the rounds before it."""
@@ -64,16 +76,34 @@ _STRONG = Round(8.5, 4.2, 50, 20_000)
 _WEAK = Round(4.7, 3.2, 43, 50_000, n_models=3, retime_from_score=7.0, polish_from_bits=3.0)
 _FAINT = Round(
     3.2, 3.0, 38, 400_000, n_models=3, retime_from_score=5.5, n_jitters=2, polish_from_bits=-8.0
-)
+)._replace(settles=True)
 # Supposing no drift at all leaves noise fewer ways to win the search.
 _STEADY = Round(4.0, 3.2, 43, 50_000, max_drift_hz=0.0, polish_from_bits=3.0)
 _FAINT_STEADY = _FAINT._replace(min_search_score=3.0, max_drift_hz=0.0, reach_s=3.0, n_jitters=0)
-_STEPPING = _WEAK._replace(min_search_score=5.5, n_models=1, seeks_detours=True)
+_STEPPING = _WEAK._replace(min_search_score=5.5, n_models=1, seeks="detours")
+_COMB = _FAINT._replace(min_search_score=7.0, n_jitters=0, seeks="phases")
+_COVERED = _FAINT._replace(min_search_score=4.5, seeks="covered", cost_bits=1.0)
+_PAIRS = _WEAK._replace(min_search_score=12.0, seeks="pairs")
+# Strays have eight times the room, which costs three bits.
+_STRAYS = _WEAK._replace(min_search_score=5.0, min_align_score=4.0, seeks="strays", cost_bits=3.0)
+_PLAIN_STRAYS = _STRAYS._replace(min_search_score=6.5, max_drift_hz=1.1, min_bump=1.35)
+_STRETCHES = _QUICK._replace(min_search_score=6.5, seeks="stretches", min_bump=4.0, cost_bits=6.0)
 SOUNDING = Round(4.8, 3.5, 48, 20_000, retime_from_score=9.0)  # only to learn where signals are
 DEPTHS = {
     "fast": Effort((_QUICK,), 3, USUAL_DRIFT_HZ, refit=False, care=0.3),
-    "normal": Effort((_STRONG, _WEAK, _curved(_WEAK, 4.9, 4.0), _STEADY), 25, 20.0, refit=True),
+    "normal": Effort(
+        (_STRONG, _WEAK, _curved(_WEAK, 4.9, 4.0), _STEADY, _PAIRS, _PLAIN_STRAYS, _STRETCHES),
+        25,
+        20.0,
+        refit=True,
+    ),
     "deep": Effort(
-        (_STRONG, _FAINT, _curved(_FAINT, 4.0, 3.5), _FAINT_STEADY, _STEPPING), 40, 20.0, refit=True
+        (
+            *(_STRONG, _FAINT, _curved(_FAINT, 4.0, 3.5), _FAINT_STEADY),
+            *(_PAIRS, _STEPPING, _COMB, _COVERED, _STRAYS, _STRETCHES),
+        ),
+        40,
+        20.0,
+        refit=True,
     ),
 }

@@ -74,7 +74,7 @@ class Guesser:
 
         reading, hints = self.reading, []
         trace = taken(reading)
-        if not trace.spots and reading != Reading():
+        if not trace.usual and reading != Reading():
             trace = taken(reading := Reading())
         better = None if trace.spots.cut_short else self._better(cut, trace, reading, deadline)
         if better and not (hints := self._forbidden(better)):
@@ -83,9 +83,9 @@ class Guesser:
                 trace, reading = other, better
         if trace.spots and reading.shift_s and not _mark_far(trace, settings.starts_s):
             reading = reading._replace(shift_s=0.0)
-        if trace.spots:
+        if trace.usual:
             self.reading, self._is_confirmed = reading._replace(is_wide=False), True
-        trace.spots.notes += _notes(reading, trace) if trace.spots else hints
+        trace.spots.notes += _notes(reading, trace) if trace.usual else hints
         return trace
 
     def locate(self, cut: Cut) -> list[float]:
@@ -106,8 +106,8 @@ class Guesser:
 
     def _better(self, cut: Cut, trace: Trace, reading: Reading, deadline: float) -> Reading | None:
         is_leak = not self._is_confirmed and _is_drowned_by_alternative(trace.slot)
-        if trace.spots and not is_leak:
-            return _centred(reading, trace.spots, trace.slot) if trace.has_bumps else None
+        if trace.usual and not is_leak:
+            return _centred(reading, trace.usual, trace.slot) if trace.has_bumps else None
         late_s = SLOT_S / 2 if trace.slot.time else FAR_S  # later, the next slot is nearer
         for other in self._readings(cut, trace.has_bumps and not is_leak):
             slot = other.of(cut, (-FAR_S, late_s))
@@ -149,9 +149,9 @@ class Guesser:
         return hints
 
 
-def _merit(trace: Trace) -> tuple[int, float]:
-    """More spots are better. Of as many, the louder are the true ones and the others a leak."""
-    return len(trace.spots), 1 / trace.gain if trace.spots else 0
+def _merit(trace: Trace) -> tuple[int, int, float]:
+    """More spots are better, and fewer strays. Of as many, the louder are true and not a leak."""
+    return len(trace.spots), len(trace.usual), 1 / trace.gain if trace.spots else 0
 
 
 def _is_drowned_by_alternative(slot: Slot) -> bool:
@@ -174,11 +174,12 @@ def _mark_far(trace: Trace, usual_s: Span) -> bool:
     far = [i for i, spot in enumerate(trace.spots) if not early_s <= spot.dt_s <= late_s]
     for i in far:
         trace.spots[i] = replace(trace.spots[i], guessed=True)
+    trace.strays += [replace(spot, guessed=True) for spot in trace.strays]
     return bool(far)
 
 
 def _notes(reading: Reading, trace: Trace) -> list[str]:
-    slot, spots, notes = trace.slot, trace.spots, []
+    slot, spots, notes = trace.slot, trace.usual, []
     if reading.is_alternative and slot.alternative:
         notes.append(slot.alternative.note)
     if reading.is_mirrored:

@@ -30,9 +30,9 @@ def each_slot(reel: Reel, guesser: Guesser, decode: Callable[[Cut], Trace]) -> I
             unsounded_s = offset_s + _SLOTS_AHEAD * reel.period_s if found_s is None else inf
             offset_s = offset_s if found_s is None else reel.earliest_s(found_s, offset_s)
         yield (trace := decode(partial(reel.cut, offset_s)))
-        if not is_timed and trace.spots:  # clocks stray, and editors cut pieces out
-            late_s = [*late_s[-_STEADY_STARTS:], *(s.dt_s - _USUAL_DT_S for s in trace.spots)]
-            late_s = late_s[-len(trace.spots) :] if guesser.reading.shift_s else late_s
+        if not is_timed and (spots := trace.usual):  # clocks stray, and editors cut pieces out
+            late_s = [*late_s[-_STEADY_STARTS:], *(s.dt_s - _USUAL_DT_S for s in spots)]
+            late_s = late_s[-len(spots) :] if guesser.reading.shift_s else late_s
             if guesser.reading.shift_s or len(late_s) >= _STEADY_STARTS:
                 moved_s = int(np.median(late_s))
                 offset_s, late_s = offset_s + moved_s, [dt_s - moved_s for dt_s in late_s]

@@ -10,8 +10,7 @@ from wspr.stages.deep.search import MAX_DRIFT_HZ
 MAX_OFFSET_HZ = 185.0  # from 1500 Hz: what a rate of 375 Hz has room for
 MAX_DT_S = 115.0
 DT_RANGE_S, AUDIO_RANGE_HZ = (-5.0, 7.0), (1390.0, 1610.0)  # unless the user says otherwise
-
-
+STRAY_DT_S, STRAY_OFFSET_HZ = 30.0, 180.0  # and then a last round looks this far
 CLASSIC_DECODERS = ("fano", "jelinek")
 
 
@@ -53,6 +52,18 @@ class Settings:
     def starts_s(self) -> Span:
         """The range of start offsets."""
         return DT_RANGE_S if self.dt_range_s is None else self.dt_range_s
+
+    @property
+    def widest_hz(self) -> Span:
+        """The audio range in which strays are reported: the user's, if there is one."""
+        seeks_strays = any(round_.seeks == "strays" for round_ in self.effort.rounds)
+        is_wider = seeks_strays and self.audio_range_hz is None
+        return (-STRAY_OFFSET_HZ, STRAY_OFFSET_HZ) if is_wider else self.range_hz
+
+    def widest_s(self, usual_s: Span) -> Span:
+        """The starts of strays, given `starts_s` as it lies in a band."""
+        moved_s = usual_s[0] - DT_RANGE_S[0]
+        return (moved_s - STRAY_DT_S, moved_s + STRAY_DT_S) if self.dt_range_s is None else usual_s
 
     @property
     def effort(self) -> Effort:

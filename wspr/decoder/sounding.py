@@ -7,7 +7,7 @@ import numpy as np
 
 from wspr.decoder.depths import SOUNDING
 from wspr.decoder.one_slot.hearing import Hearing
-from wspr.decoder.one_slot.rungs import try_candidate
+from wspr.decoder.one_slot.rungs import Scene, try_candidate
 from wspr.protocol.baseband import BASEBAND_RATE_HZ
 from wspr.recordings.slots import Slot
 from wspr.stages.band import Candidate, Span, make_band, overlapping
@@ -79,7 +79,7 @@ def _decodable(
             break
         if len(overlapping(candidate, tried)) < 2 and not overlapping(candidate, found):
             tried.append(candidate)
-            attempt = try_candidate(hearing.even(), hearing.noise, candidate, SOUNDING, work)
+            attempt = try_candidate(Scene(hearing.even(), hearing.noise), candidate, SOUNDING, work)
             if attempt.method and attempt.verdict and attempt.verdict.evidence_bits >= _SURE_BITS:
                 found.append(attempt.fit)
     return found

@@ -76,6 +76,20 @@ def correlators(figure: "Figure", magnitudes: Array) -> None:
     _legend(figure, 2)
 
 
+def collision(figure: "Figure", powers: Array, lowest: int, tones: Array, names: list[str]) -> None:
+    n_shown = round(5 * figure.get_figwidth())
+    ax, heard = figure.subplots(), np.sqrt(powers[:n_shown].T)
+    extent = (-0.5, n_shown - 0.5, lowest - 0.5, lowest + len(heard) - 0.5)
+    ax.imshow(heard, origin="lower", extent=extent, aspect="auto", cmap="bone_r", vmin=0)
+    for sent, name, style in zip(
+        tones, names, (("o", ORANGE, 10), ("x", "#19b5d8", 5)), strict=True
+    ):
+        marker, colour, size = style
+        ax.plot(sent[:n_shown], marker, mfc="none", mec=colour, mew=1.6, ms=size, label=name)
+    ax.set(xlabel="symbol (number)", ylabel="tone", yticks=range(lowest, lowest + len(heard)))
+    _legend(figure, 2)
+
+
 def channel(figure: "Figure", gains: Array) -> None:
     upper, lower = figure.subplots(2, sharex=True)
     time_s = (np.arange(len(gains)) + 0.5) * (N_SYMBOLS * SYMBOL_S / len(gains))

@@ -23,7 +23,7 @@ _FIELD_NAMES = {"dt_s": "start", "freq_hz": "frequency", "drift_hz": "drift"}
 
 def signal_sections(trace: Trace, attempt: Attempt) -> list[Section]:
     """Each stage that the attempt reached."""
-    sections = [_refinement(trace, attempt)]
+    sections = [_refinement(trace, attempt), *_collision(trace, attempt)]
     metrics = attempt.metrics
     if (magnitudes := attempt.tone_magnitudes()) is not None:
         sections.append(
@@ -55,12 +55,15 @@ def _refinement(trace: Trace, attempt: Attempt) -> Section:
     if attempt.alignment:
         steps = [("search", attempt.candidate), *attempt.alignment.steps().items()]
         scale = "Sync is in standard deviations of noise; the best step after the scan is kept."
+    elif attempt.refinements is None:
+        steps = [("search", attempt.candidate)]
+        scale = "Sync is in standard deviations of noise."
     else:
         names = [
             "coarse",
             *(f"{'fine ' * fine}{_FIELD_NAMES[name]}" for name, _, _, fine in REFINEMENT_STEPS),
         ]
-        steps = list(zip(names, attempt.refinements or [], strict=False))
+        steps = list(zip(names, attempt.refinements, strict=False))
         scale = "Sync runs from 0 for noise to 1 for a perfect signal."
     outcome = f"was decoded by {attempt.method}" if attempt.method else f"failed: {attempt.outcome}"
     return Section(
@@ -71,6 +74,40 @@ def _refinement(trace: Trace, attempt: Attempt) -> Section:
             *([name, *fit_cells(trace, fit)] for name, fit in [*steps, ("used", attempt.fit)]),
         ],
     )
+
+
+def _collision(trace: Trace, attempt: Attempt) -> list[Section]:
+    if not ((collision := attempt.collision) and (pair := attempt.pair)):
+        return []
+    mode, offset = trace.slot.tuning.mode, collision.offset
+    tones = np.array([mode.tones(payload) for payload in pair.payloads], int)
+    tones[1] += offset
+    names = [message.text for payload in pair.payloads if (message := mode.unpack(payload))]
+    where = f"{abs(offset)} tones apart" if offset else "on one frequency"
+    shown = np.arange(min(offset, 0), max(offset, 0) + 4)
+    return [
+        Section(
+            "A collision, pulled apart",
+            f"Two stations started together, {where}. Darker cells hold more power. Where two "
+            "cells of a symbol are dark, nothing says which station lit which, so neither decodes "
+            "alone. The decoder sought the pair of code words that lights them all; the marks show "
+            f"that pair. The two share a tone in {(tones[0] == tones[1]).sum()} of "
+            f"{mode.n_symbols} symbols. Each was then decoded afresh with the other subtracted, "
+            "and the sections below show that.",
+            [
+                ["first", "second", "evidence bits, together", "for the weaker, given the other"],
+                [*names, f"{pair.evidence_bits:.1f}", f"{pair.weaker_bits:.1f}"],
+            ],
+            {
+                "powers": collision.powers[:, shown],
+                "lowest": shown[0],
+                "tones": tones,
+                "names": names,
+            },
+            pictures.collision,
+            2.8,
+        )
+    ]
 
 
 def _channel(trace: Trace, attempt: Attempt) -> list[Section]:

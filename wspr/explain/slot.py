@@ -157,7 +157,8 @@ def _candidates(trace: Trace) -> Section:
         "Every attempt, in the order made; a place is tried again with more effort, or once a "
         "neighbour is gone. 'No sync' means that the pattern did not hold up on a closer look, and "
         "'too weak' that the soft bits held too little to decode; 'no steps' ends a look for a "
-        "frequency that jumps. A new message needs "
+        "frequency that jumps, 'no second signal' one for a collision, and 'nothing beneath' one "
+        "under a signal that will not decode. A new message needs "
         f"{MIN_EVIDENCE_BITS:g} bits of evidence.",
         [[FIT_HEADINGS[0], "outcome", "evidence bits", *FIT_HEADINGS[1:]], *rows],
     )

@@ -63,6 +63,7 @@ cdef extern from "kernels.h" nogil:
     ctypedef struct Tracker:
         const uint8_t *sync
         const float *clarity
+        const float *kept
         const float *models
         float *scratch
     ctypedef struct Judge:

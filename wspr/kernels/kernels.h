@@ -49,7 +49,7 @@ enum {
     OSD_SCRATCH = 6 * OSD_PATTERNS,
 };
 
-#define MAX_CLOCK_ERROR .02
+#define MAX_CLOCK_ERROR .2
 
 /* A band: n complex samples, and how far to trust each, from 0 to 1. Outside it there are zeros. */
 typedef struct { float *x; const float *weights; long n; } Samples;
@@ -139,8 +139,13 @@ typedef struct {
 /* The likeliest model, how much its soft bits claim to know, and how clearly the sync shows. */
 typedef struct { int model; float information_bits, sync; } Summary;
 
-/* What tracking is told. `clarity` is each symbol's SNR as a share of the best, or NULL. */
-typedef struct { const uint8_t *sync; const float *clarity, *models; float *scratch; } Tracker;
+/* What tracking is told. `clarity` is each symbol's SNR as a share of the best, and `kept` the share
+ * of each symbol's tones that subtraction left. Either may be NULL. */
+typedef struct {
+    const uint8_t *sync;
+    const float *clarity, *kept, *models;
+    float *scratch;
+} Tracker;
 
 /* What rates a code word: a tracked channel under one model. N_MODELS stands for no phase. */
 typedef struct { const Observation *symbols; const float *backward, *models; int model; } Judge;

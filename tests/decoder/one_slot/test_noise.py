@@ -31,8 +31,8 @@ def rng():
 
 @pytest.fixture(params=["fast", "normal"])
 def check(request):
-    def check(audio, *expected):
-        spots = wspr.decode(audio, rate=RATE, depth=request.param)
+    def check(audio, *expected, **options):
+        spots = wspr.decode(audio, rate=RATE, depth=request.param, **options)
         assert messages(spots) == [sent.message for sent in expected]
         for spot, sent in zip(spots, expected, strict=True):
             assert spot.snr_db == pytest.approx(sent.snr_db, abs=2)
@@ -72,7 +72,8 @@ def test_noise_in_the_next_part_of_the_band(rng, check, db):
 @pytest.mark.parametrize(("giant_hz", "hz"), [(1625, 1460), (1625, 1600), (1370, 1450)])
 def test_a_giant_outside_the_range(rng, check, giant_hz, hz):
     weak = replace(WEAK, audio_hz=hz)
-    check(faults.in_noise(rng, [weak, Transmission(OTHER, 40, giant_hz)]), weak)
+    audio = faults.in_noise(rng, [weak, Transmission(OTHER, 40, giant_hz)])
+    check(audio, weak, audio_range_hz=(1390, 1610))
 
 
 def test_a_giant_that_is_no_beacon(rng, check):
@@ -81,7 +82,7 @@ def test_a_giant_that_is_no_beacon(rng, check):
 
 
 def test_a_giant_alone_is_no_spot_but_a_note():
-    spots = wspr.decode(baseband(Transmission(S, 40, 1640)), rate=375, guess=False)
+    spots = wspr.decode(baseband(Transmission(S, 40, 1640)), rate=375, audio_range_hz=(1390, 1610))
     assert spots == [] and "--audio-range" in spots.notes[0]
 
 

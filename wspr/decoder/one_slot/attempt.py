@@ -14,6 +14,7 @@ from wspr.stages.deep.channel import NO_PHASE, Tracked
 from wspr.stages.deep.evidence import Verdict
 
 if TYPE_CHECKING:
+    from wspr.stages.deep.collisions import Collision, Pair
     from wspr.stages.deep.detours import Detour
 
 # Each further bit halves the false spots and costs about 0.06 dB. docs/figures.md has the rates.
@@ -39,6 +40,11 @@ class Attempt:
     model: int = NO_PHASE
     detour: "Detour | None" = None  # that the frequency made from `fit`
     swell_is_gain: bool = False  # whether the signal rose and fell with the noise, as under an AGC
+    spacing_error: float = 0.0  # of the tones, for subtraction to start from
+    # Decoding two at once leaves these:
+    collision: "Collision | None" = None
+    pair: "Pair | None" = None
+    partner: "Attempt | None" = None  # only the first of the two has the other
     # The classic chain leaves these:
     refinements: list[Candidate] | None = None
     magnitudes: Floats | None = None

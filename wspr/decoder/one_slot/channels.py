@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
 from wspr.decoder.one_slot.attempt import Attempt
 from wspr.decoder.one_slot.passes import Passes
-from wspr.decoder.one_slot.report import distinct, noise_dbfs, to_spots
+from wspr.decoder.one_slot.report import distinct, gap_note, length_notes, noise_dbfs, to_spots
 from wspr.decoder.one_slot.residual import Signal
 from wspr.decoder.settings import Settings
 from wspr.kernels.arrays import Complex
@@ -15,7 +16,7 @@ from wspr.protocol.baseband import BASEBAND_RATE_HZ
 from wspr.protocol.mode import Mode
 from wspr.recordings.slots import Slot
 from wspr.spot import Spot, Spots
-from wspr.stages.band import make_band
+from wspr.stages.band import Span, make_band
 from wspr.stages.deep.recall import Station
 from wspr.stages.workspace import Workspace
 
@@ -30,9 +31,15 @@ class Trace:
     residual: Complex  # with everything subtracted, after it was multiplied by
     gain: float = 1.0
     has_bumps: bool = False  # whether anything but noise gave no spot, on any channel
+    strays: list[Spot] = field(default_factory=list)  # those outside the ranges that were set
     attempts: list[Attempt] = field(default_factory=list)  # in order; kept only when asked for
     signals: list[Signal] = field(default_factory=list)
     stations: list[Station] = field(default_factory=list)  # decoded blind, for recall to remember
+
+    @property
+    def usual(self) -> Spots:
+        """The spots but for strays, which say nothing of the receiver's clock or tuning."""
+        return Spots(spot for spot in self.spots if spot not in self.strays)
 
     @property
     def after(self) -> Complex:
@@ -61,28 +68,50 @@ def decode_channels(
     known = [station._replace(dt_s=station.dt_s + lead_s) for station in stations]
     unwanted: list[Spot] = []  # a weaker copy of one of these is no spot either
     for index, (samples, gain) in enumerate(channels):
-        attempts: list[Attempt] | None = [] if keep_attempts else None
-        band = make_band(samples * np.float32(gain))
-        passes = Passes(band, settings, dt_range_s, deadline, work, attempts)
-        passes.run(known)
+        run = partial(_run, settings, dt_range_s, deadline, work, known, keep_attempts)
+        passes = run(samples * np.float32(gain))
+        if (gap := passes.find_gap(samples * np.float32(gain))) is not None:
+            mended = run(gap.mend(samples) * np.float32(gain))
+            if len(mended.residual.signals) > len(passes.residual.signals):
+                passes, samples = mended, gap.mend(samples)
+                spots.notes.append(gap_note(gap, slot))
         residual = passes.residual
         signals = [signal for signal in residual.signals if signal.is_wanted]
-        spots += to_spots(signals, residual.hearing, slot)
+        found = to_spots(signals, residual.hearing, slot)
+        spots += found
+        spots.notes += length_notes(signals, found, work.mode)
+        trace.strays += [
+            s for s, signal in zip(found, signals, strict=True) if passes.is_stray(signal)
+        ]
         if giants := [signal for signal in residual.signals if not signal.is_wanted]:
             unwanted += to_spots(giants, residual.hearing, slot)
         spots.cut_short |= passes.cut_short
         if settings.recall:
             trace.stations += _to_remember(signals, lead_s, work.mode)
         if not index or len(signals) > len(trace.signals):
-            trace.before, trace.residual, trace.gain = samples, band.samples, gain
-            trace.attempts, trace.signals = attempts or [], signals
+            trace.before, trace.residual, trace.gain = samples, residual.band.samples, gain
+            trace.attempts, trace.signals = passes.attempts or [], signals
             spots.noise_dbfs = noise_dbfs(residual.hearing, slot, settings.range_hz, gain)
-        trace.has_bumps |= bool(giants) or residual.hearing.levels().has_bumps()
+        trace.has_bumps |= bool(giants or trace.strays) or residual.hearing.levels().has_bumps()
     spots[:] = [spot for spot in distinct([*spots, *unwanted], earlier) if spot not in unwanted]
     spots.notes += [] if channels else ["it is silent"]
     if spots.cut_short:
         spots.notes.append(f"cut short by the budget of {settings.budget_s:g} s")
     return trace
+
+
+def _run(
+    settings: Settings,
+    dt_range_s: Span,
+    deadline: float,
+    work: Workspace,
+    stations: Sequence[Station],
+    keep_attempts: bool,
+    samples: Complex,
+) -> Passes:
+    passes = Passes(make_band(samples), settings, dt_range_s, deadline, work, keep_attempts)
+    passes.run(stations)
+    return passes
 
 
 def _to_remember(signals: list[Signal], lead_s: float, mode: Mode) -> list[Station]:

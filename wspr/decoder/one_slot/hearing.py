@@ -36,11 +36,15 @@ class Hearing:
             self._even = Band(self.noise.even(self.band.samples, self._work), self.band.weights)
         return self._even
 
+    def fresh(self) -> Band:
+        """The same, as it is now."""
+        self._even, self._is_stale = None if self._is_stale else self._even, False
+        return self.even()
+
     def view(self) -> Waterfall:
         """The waterfall of that."""
         if not self._view:
-            self._even, self._is_stale = None if self._is_stale else self._even, False
-            self._view = waterfall(self.even(), work=self._work)
+            self._view = waterfall(self.fresh(), work=self._work)
         return self._view
 
     def levels(self) -> Waterfall:

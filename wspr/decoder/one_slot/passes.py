@@ -2,17 +2,27 @@
 
 from collections.abc import Sequence
 from time import monotonic
+from typing import TYPE_CHECKING
 
 from wspr.decoder.depths import Round
 from wspr.decoder.one_slot.attempt import Attempt
 from wspr.decoder.one_slot.candidates import Candidates
-from wspr.decoder.one_slot.residual import Residual
-from wspr.decoder.one_slot.rungs import try_candidate, try_recall
+from wspr.decoder.one_slot.pairs import SEPARATING_FITS, try_pair
+from wspr.decoder.one_slot.residual import Residual, Signal
+from wspr.decoder.one_slot.rungs import Scene, try_candidate, try_recall
 from wspr.decoder.settings import Settings
-from wspr.stages.band import Band, Candidate, Span, overlapping
+from wspr.kernels.arrays import Complex
+from wspr.stages.band import Band, Candidate, Span, make_band, overlapping
 from wspr.stages.deep.recall import Station, find_stations
+from wspr.stages.front.waterfall import waterfall
 from wspr.stages.workspace import Workspace
 
+if TYPE_CHECKING:
+    from wspr.stages.deep.timing import Gap
+
+_LOST_LEVEL = 4.0  # times the noise: a signal of about -21 dB
+_HEARD_PER_LOST = 4  # a gap loses most signals, so with more than this there is none
+_WITNESSES = 5  # of the loudest signals, that are asked whether there is a gap
 _MAX_MODELS = 3  # of the noise, each without the signals that the one before uncovered
 _ROUNDS_ON_TRIAL = 2  # if these gain nothing from a new model, the costlier ones are not run
 
@@ -20,7 +30,7 @@ _ROUNDS_ON_TRIAL = 2  # if these gain nothing from a new model, the costlier one
 class Passes:
     """The passes over one band, until the monotonic clock reaches `deadline`.
 
-    `dt_range_s` counts from the band's first sample. Each attempt is added to `attempts`, if given.
+    `dt_range_s` counts from the band's first sample. `attempts` lists them, if they are to be kept.
     """
 
     def __init__(
@@ -30,13 +40,14 @@ class Passes:
         dt_range_s: Span,
         deadline: float,
         work: Workspace,
-        attempts: list[Attempt] | None = None,
+        keep_attempts: bool = False,
     ) -> None:
-        self.residual = Residual(band, settings.range_hz, work)
+        self.residual = Residual(band, settings.range_hz, settings.widest_hz, work)
         self.cut_short = False
+        self.attempts: list[Attempt] | None = [] if keep_attempts else None
         self._candidates = Candidates(self.residual, settings, dt_range_s, work)
         self._settings, self._effort, self._work = settings, settings.effort, work
-        self._deadline, self._attempts = deadline, attempts
+        self._deadline, self._dt_range_s = deadline, dt_range_s
 
     def run(self, stations: Sequence[Station] = ()) -> None:
         """Decode all that can be, and then look for those of `stations` that were not heard."""
@@ -47,6 +58,22 @@ class Passes:
             self._decode_through_noise()
         if stations and not self._out_of_time() and self._recall(stations):
             self._decode_blind()
+
+    def is_stray(self, signal: Signal) -> bool:
+        """Whether it lies outside the ranges that every round searches."""
+        return self._candidates.is_stray(signal.attempt.candidate)
+
+    def find_gap(self, samples: Complex) -> "Gap | None":
+        """If strong signals were lost, see whether the samples that they were in jump in time."""
+        n_lost = len(self.residual.hearing.view().bumps_hz(_LOST_LEVEL)) * self._effort.refit
+        if not n_lost or len(self.residual.signals) > _HEARD_PER_LOST * n_lost:
+            return None
+        from wspr.stages.deep.timing import find_gap
+
+        view = waterfall(make_band(samples), work=self._work)
+        self.residual.hearing.forget()  # its waterfall was in the same room
+        loudest_hz = view.bumps_hz(_LOST_LEVEL)[:_WITNESSES]
+        return find_gap(view, loudest_hz, self._dt_range_s, self._work.mode)
 
     def _remove_giants(self) -> None:
         self.residual.clean()
@@ -100,7 +127,18 @@ class Passes:
                 self.residual.band, candidate, self._settings.classic, self._work.mode
             )
         hearing = self.residual.hearing
-        return try_candidate(hearing.even(), hearing.noise, candidate, round_, self._work)
+        if round_.seeks == "stretches":
+            from wspr.decoder.one_slot.stretches import try_stretched
+
+            return try_stretched(hearing.even(), candidate, round_, self._work)
+        scene = Scene(hearing.even(), hearing.noise, self.residual.notches_near(candidate))
+        if round_.seeks == "covered":
+            from wspr.decoder.one_slot.covers import try_beneath
+
+            hearing.forget()
+            return try_beneath(scene, candidate, round_, self._work)
+        climb = try_pair if round_.seeks == "pairs" else try_candidate
+        return climb(scene, candidate, round_, self._work)
 
     def _recall(self, stations: Sequence[Station]) -> bool:
         residual, n_before = self.residual, len(self.residual.signals)
@@ -116,8 +154,11 @@ class Passes:
 
     def _take(self, attempt: Attempt) -> None:
         self.residual.take(attempt)
-        if self._attempts is not None:
-            self._attempts.append(attempt)
+        if attempt.partner:
+            self.residual.take(attempt.partner)
+            self.residual.separate(attempt.fit, SEPARATING_FITS)
+        if self.attempts is not None:
+            self.attempts += filter(None, (attempt, attempt.partner))
 
     def _out_of_time(self) -> bool:
         self.cut_short = monotonic() > self._deadline

@@ -3,15 +3,21 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from math import log10
+from typing import TYPE_CHECKING
 
 from wspr.decoder.one_slot.hearing import Hearing
 from wspr.decoder.one_slot.residual import SAME_START_S, Signal
 from wspr.protocol.baseband import SNR_BANDWIDTH_HZ
+from wspr.protocol.mode import Mode
 from wspr.recordings.slots import Slot
 from wspr.spot import Spot
 from wspr.stages.band import Span
 from wspr.stages.deep.exposure import power_in_usual_noise
 
+if TYPE_CHECKING:
+    from wspr.stages.deep.timing import Gap
+
+_WRONG_CLOCK = 0.015  # of a symbol's length; ordinary beacons are out by up to half of this
 _SAME_HZ = 4.0  # one message twice within this is one transmission
 # Hum, overload and aircraft put copies beside a signal, which start at the same moment.
 _COPY_START_S = 0.5
@@ -75,6 +81,24 @@ def distinct(spots: Iterable[Spot], earlier: Iterable[Spot] = ()) -> list[Spot]:
             kept.append(spot)
             alike.append(spot)
     return sorted(kept, key=lambda spot: spot.audio_hz)
+
+
+def length_notes(signals: Sequence[Signal], spots: Sequence[Spot], mode: Mode) -> list[str]:
+    """One for each transmission that was plainly too long or too short."""
+    usual_s = mode.n_symbols * mode.symbol_s
+    return [
+        f"{spot.message} lasts {usual_s * (1 + error):.1f} s and not {usual_s:.1f}: "
+        "its symbol clock is wrong"
+        for signal, spot in zip(signals, spots, strict=True)
+        if abs(error := signal.replica.fit.clock_error) > _WRONG_CLOCK
+    ]
+
+
+def gap_note(gap: "Gap", slot: Slot) -> str:
+    """Where a recording jumps, and by how much."""
+    at_s, length_s = (n / slot.tuning.rate_hz for n in (gap.at - slot.lead_samples, gap.n_samples))
+    fault = "missing" if length_s > 0 else "extra"
+    return f"{abs(length_s):.1f} s of samples are {fault}, about {at_s:.0f} s into the slot"
 
 
 def noise_dbfs(hearing: Hearing, slot: Slot, range_hz: Span, gain: float) -> float:

@@ -7,6 +7,7 @@ from wspr.decoder.one_slot.hearing import Hearing
 from wspr.kernels.arrays import Bytes
 from wspr.stages.band import SIGNAL_WIDTH_HZ, Band, Candidate, Span, overlapping
 from wspr.stages.deep.exposure import subtract_exposed
+from wspr.stages.deep.notches import Notch, notch_of
 from wspr.stages.deep.subtraction import Replica, restore
 from wspr.stages.front.carriers import find_carriers, remove_carrier
 from wspr.stages.workspace import Workspace
@@ -28,12 +29,14 @@ class Signal:
     is_wanted: bool  # or only in the way, from outside the range that was asked for
     remnant: Replica | None = None  # what the first subtraction left, if that decoded again
     stale: bool = False  # whether a neighbour has gone since it was fitted
+    notch: Notch | None = None  # that the replica cut, once a neighbour has asked
 
 
 class Residual:
     """Owns the band's samples, and changes them in place."""
 
-    def __init__(self, band: Band, range_hz: Span, work: Workspace) -> None:
+    def __init__(self, band: Band, range_hz: Span, wanted_hz: Span, work: Workspace) -> None:
+        self._wanted_hz = wanted_hz
         self.hearing, self._range_hz, self._work = Hearing(band, range_hz, work), range_hz, work
         self.signals: list[Signal] = []
         self.changes: list[Candidate] = []  # every place that has come to sound different, in order
@@ -85,7 +88,7 @@ class Residual:
             same[0].remnant = replica
             self._changed(replica.fit)
         else:
-            low_hz, high_hz = self._range_hz
+            low_hz, high_hz = self._wanted_hz
             is_wanted = low_hz - _EDGE_HZ < fit.freq_hz < high_hz + _EDGE_HZ
             self._disturb(replica.fit)
             self.signals.append(Signal(payload, tones, attempt, replica, is_wanted))
@@ -100,8 +103,21 @@ class Residual:
                 signal.replica = self._subtract(tones, signal.attempt, old)
                 if signal.remnant or signal.replica.noise < _CLEANER_BELOW * old.noise:
                     self._disturb(signal.replica.fit)
-                signal.stale, signal.remnant = False, None
+                signal.stale, signal.remnant, signal.notch = False, None, None
                 self.hearing.forget()
+
+    def separate(self, place: Candidate, n_fits: int) -> None:
+        """Fit the signals at one place in turn: the first to be subtracted took from the rest."""
+        for _ in range(n_fits):
+            self._disturb(place)
+            self.refit()
+
+    def notches_near(self, place: Candidate) -> list[Notch]:
+        """Those that subtraction has cut where a transmission at `place` would be."""
+        near = [self.signals[i] for i in overlapping(place, [s.replica.fit for s in self.signals])]
+        for signal in near:
+            signal.notch = signal.notch or notch_of(signal.replica)
+        return [signal.notch for signal in near if signal.notch]
 
     def _subtract(self, tones: Bytes, attempt: Attempt, earlier: Replica | None) -> Replica:
         fit, noise = earlier.fit if earlier else attempt.fit, self.hearing.noise
@@ -112,6 +128,7 @@ class Residual:
             fit,
             self._work,
             swell_is_gain=attempt.swell_is_gain,
+            spacing_error=earlier.spacing_error if earlier else attempt.spacing_error,
             detour=attempt.detour,
             earlier=earlier,
         )

@@ -1,5 +1,8 @@
 """The deep receiver's ways to decode one candidate, cheapest first."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 from wspr.decoder.depths import Round
 from wspr.decoder.one_slot.attempt import MIN_EVIDENCE_BITS, Attempt
 from wspr.protocol.mode import Mode
@@ -7,9 +10,10 @@ from wspr.stages.band import Band, Candidate
 from wspr.stages.classic.sequential import fano
 from wspr.stages.classic.soft import llr_branch_metrics
 from wspr.stages.deep.alignment import Alignment, align
-from wspr.stages.deep.channel import NO_PHASE, SPREADS_HZ, Channel, Tracked, track_fit
+from wspr.stages.deep.channel import NO_PHASE, SPREADS_HZ, Channel, Outlook, Tracked, track_fit
 from wspr.stages.deep.evidence import rests_on_one_tone, weigh
 from wspr.stages.deep.exposure import track_exposed
+from wspr.stages.deep.notches import Notch, kept_shares
 from wspr.stages.deep.ordered_statistics import osd
 from wspr.stages.deep.polish import polish, retime, settle
 from wspr.stages.deep.recall import Sighting, recognise
@@ -25,51 +29,80 @@ _JITTER_FROM_BITS = 50.0  # of information: enough to decode, so perhaps the sta
 # What a wrong word may gain from being given more chances, and so what any word pays for them.
 _JITTER_COST_BITS = 2.0
 _POLISH_COST_BITS = 3.0
+# Of words with equal evidence, the false ones come mostly from soft bits that claim to know little.
+_AMPLE_BITS, _DOUBT_PER_BIT = 54.0, 0.25
 
 
-def try_candidate(
-    band: Band, noise: Noise, candidate: Candidate, round_: Round, work: Workspace
-) -> Attempt:
-    """Align, track the channel, and climb the rungs until one decodes.
+class Scene(NamedTuple):
+    """What a candidate is heard in."""
 
-    `band` is the one in which `noise` was made even.
-    """
-    climb = _climb_after_detour if round_.seeks_detours else _climb_rungs
-    attempt = climb(band, noise, candidate, round_, work)
+    band: Band  # in which the noise was made even
+    noise: Noise
+    notches: Sequence[Notch] = ()  # that were cut near it
+
+
+def try_candidate(scene: Scene, candidate: Candidate, round_: Round, work: Workspace) -> Attempt:
+    """Align, track the channel, and climb the rungs until one decodes."""
+    climb = _climb_after_detour if round_.seeks == "detours" else _climb_rungs
+    attempt = climb(scene, candidate, round_, work)
     tracked, verdict = attempt.tracked, attempt.verdict
-    if noise.is_steady or not (attempt.method and tracked and verdict):
+    if scene.noise.is_steady or not (attempt.method and tracked and verdict):
         return attempt
     if rests_on_one_tone(tracked.channel, verdict.payload, work.mode):
         attempt.outcome, attempt.method = "not enough evidence", None
     return attempt
 
 
-def _climb_rungs(
-    band: Band, noise: Noise, candidate: Candidate, round_: Round, work: Workspace
-) -> Attempt:
+def follow(scene: Scene, candidate: Candidate, round_: Round, work: Workspace) -> Attempt:
+    """Align, and if that finds anything, track the channel."""
     reach_s, least = round_.reach_s, round_.min_align_score
-    alignment = align(band, candidate, reach_s=reach_s, min_score=least, work=work)
+    alignment = align(scene.band, candidate, reach_s=reach_s, min_score=least, work=work)
     attempt = Attempt(candidate, alignment.fit, alignment=alignment)
-    if not alignment.found:
+    if alignment.found:
+        kept = kept_shares(scene.notches, alignment.fit, work.mode.n_symbols)
+        tracked = track_fit(alignment, alignment.fit, work, Outlook(kept=kept))
+        if not scene.noise.is_steady:
+            tracked, attempt.swell_is_gain = track_exposed(scene.noise, alignment, tracked, work)
+        attempt.adopt(tracked)
+        attempt.outcome = "too weak"
+    return attempt
+
+
+def _climb_rungs(scene: Scene, candidate: Candidate, round_: Round, work: Workspace) -> Attempt:
+    attempt = follow(scene, candidate, round_, work)
+    if not ((alignment := attempt.alignment) and (tracked := attempt.tracked)):
         return attempt
-    tracked = track_fit(alignment, alignment.fit, work)
-    if not noise.is_steady:
-        tracked, attempt.swell_is_gain = track_exposed(noise, alignment, tracked, work)
-    attempt.adopt(tracked)
-    attempt.outcome = "too weak"
     if tracked.information_bits >= _FANO_FROM_BITS:
-        _try_fano(attempt, tracked.channel, work.mode)
+        _try_fano(attempt, tracked.channel, round_.cost_bits, work.mode)
     if attempt.method:
         return attempt
     is_doubted = SPREADS_HZ[attempt.model] >= _PHASE_DOUBTED_FROM_HZ
     if is_doubted and candidate.score >= round_.retime_from_score:
         attempt.adopt(tracked := retime(alignment, tracked, candidate.dt_s, work))
-    least_bits = round_.min_information_bits - _SETTLING_GAINS_BITS
-    if tracked.clarity is not None and least_bits <= tracked.information_bits < _FANO_FROM_BITS:
+    may_settle = tracked.information_bits >= round_.min_information_bits - _SETTLING_GAINS_BITS
+    is_drowned = tracked.outlook.clarity is not None and tracked.information_bits < _FANO_FROM_BITS
+    if may_settle and is_drowned:
         attempt.adopt(tracked := settle(alignment, tracked, work))
+    _try_lists(attempt, alignment, tracked, is_doubted, round_, work)
+    settles = round_.settles and may_settle and not (attempt.method or is_drowned)
+    if settles and (settled := settle(alignment, tracked, work)) is not tracked:
+        _try_lists(attempt, alignment, settled, is_doubted, round_, work)
+    return attempt
+
+
+def _try_lists(
+    attempt: Attempt,
+    alignment: Alignment,
+    tracked: Tracked,
+    is_doubted: bool,
+    round_: Round,
+    work: Workspace,
+) -> None:
+    """OSD under the likeliest models; then at other starts; then at the best word's own fit."""
     if tracked.information_bits < round_.min_information_bits:
-        return attempt
-    attempt.outcome, likelihoods = "not enough evidence", tracked.channel.log_likelihoods.tolist()
+        return
+    likelihoods = tracked.channel.log_likelihoods.tolist()
+    attempt.outcome = "not enough evidence"
     second = sorted(range(len(likelihoods)), key=likelihoods.__getitem__)[-2]
     for model in [tracked.channel.best_model, *[NO_PHASE] * is_doubted, second][: round_.n_models]:
         if not attempt.method:
@@ -81,21 +114,19 @@ def _climb_rungs(
         word = work.mode.code_words([verdict.payload])[0]
         polished = polish(alignment, attempt.tracked or tracked, attempt.model, word, work)
         _try_osd(attempt, polished, attempt.model, round_, work, _POLISH_COST_BITS)
-    return attempt
 
 
 def _climb_after_detour(
-    band: Band, noise: Noise, candidate: Candidate, round_: Round, work: Workspace
+    scene: Scene, candidate: Candidate, round_: Round, work: Workspace
 ) -> Attempt:
     from wspr.stages.deep.detours import find_detour
 
-    found = find_detour(band, candidate, work.mode)
+    found = find_detour(scene.band, candidate, work.mode)
     if not found:
         return Attempt(candidate, candidate, "no steps")
     straight, detour = found
-    attempt = _climb_rungs(
-        Band(detour.undo(band.samples), band.weights), noise, straight, round_, work
-    )
+    band = scene.band._replace(samples=detour.undo(scene.band.samples))
+    attempt = _climb_rungs(Scene(band, scene.noise), straight, round_, work)
     attempt.candidate, attempt.detour = candidate, detour
     return attempt
 
@@ -111,12 +142,13 @@ def try_recall(band: Band, sighting: Sighting, n_stations: int, work: Workspace)
     return attempt
 
 
-def _try_fano(attempt: Attempt, channel: Channel, mode: Mode) -> None:
+def _try_fano(attempt: Attempt, channel: Channel, cost_bits: float, mode: Mode) -> None:
     attempt.metrics = llr_branch_metrics(mode.deinterleave(channel.llrs(attempt.model)))
     attempt.tree = fano(attempt.metrics, cycles_per_bit=FANO_CYCLES_PER_BIT)
     if attempt.tree.payload is not None:
         words = mode.code_words([attempt.tree.payload])
-        attempt.consider(weigh(words, channel.score_bits(attempt.model, words), mode=mode), "fano")
+        scores_bits = channel.score_bits(attempt.model, words) - cost_bits
+        attempt.consider(weigh(words, scores_bits, mode=mode), "fano")
 
 
 def _try_jitters(
@@ -125,7 +157,7 @@ def _try_jitters(
     for k in (-1, 1, -2, 2)[: round_.n_jitters]:
         if not attempt.method:
             fit = middle.fit._replace(dt_s=middle.fit.dt_s + k * _JITTER_S)
-            tracked = track_fit(alignment, fit, work, middle.clarity)
+            tracked = track_fit(alignment, fit, work, middle.outlook)
             _try_osd(attempt, tracked, tracked.channel.best_model, round_, work, _JITTER_COST_BITS)
 
 
@@ -140,7 +172,8 @@ def _try_osd(
     channel = tracked.channel
     words = osd(channel.llrs(model), n_patterns=round_.osd_patterns, work=work)
     least_bits = min(round_.polish_from_bits, MIN_EVIDENCE_BITS)
-    scores_bits = channel.score_bits(model, words) - cost_bits
+    scores_bits = channel.score_bits(model, words) - cost_bits - round_.cost_bits
+    scores_bits -= _DOUBT_PER_BIT * max(0.0, _AMPLE_BITS - tracked.information_bits)
     verdict = weigh(words, scores_bits, least_bits=least_bits, mode=work.mode)
     if attempt.consider(verdict, "osd-noncoherent" if model == NO_PHASE else "osd"):
         attempt.adopt(tracked, model)

@@ -4,6 +4,8 @@
  *     excess[i]   = |cell|^2 - noise, summed over the two tones that it allows
  *     amplitude^2 = a running mean of the excess of the other symbols, times the symbol's clarity
  *     plain_llr   = log p(|cell of 1| | signal) - log p(|cell of 0| | signal), with no phase
+ *
+ * Where subtraction kept only a share of a cell, the cell and its noise are divided by that share.
  */
 
 /* Local noise levels are pulled towards the wider mean as if by this many further cells. */
@@ -85,11 +87,13 @@ static void observe(const float *cells, const Tracker *tracker, Observation *out
     const float *clarity = tracker->clarity;
     float power[N_TONES][N_SYMBOLS], spare[N_TONES][N_SYMBOLS], noise[N_TONES][N_SYMBOLS];
     float excess[N_SYMBOLS], weights[N_SYMBOLS], envelope[N_SYMBOLS], fading[PILOTS] = {0};
-    float shares[N_SYMBOLS], total = 1e-30f, signal = 0, weight = 1e-20f, precision = 1e-20f;
+    float kept[N_TONES][N_SYMBOLS], shares[N_SYMBOLS];
+    float total = 1e-30f, signal = 0, weight = 1e-20f, precision = 1e-20f;
     for (int i = 0; i < N_SYMBOLS; i++)
         for (int k = 0; k < N_TONES; k++) {
             const float *cell = cells + 2 * (i * N_SHAPES * N_TONES + k);
-            total += power[k][i] = cell[0] * cell[0] + cell[1] * cell[1];
+            kept[k][i] = tracker->kept ? MAX(tracker->kept[i * N_TONES + k], MIN_CLARITY) : 1;
+            total += power[k][i] = (cell[0] * cell[0] + cell[1] * cell[1]) / kept[k][i];
         }
     float scale = sqrtf(N_SYMBOLS * N_TONES / total);
     for (int i = 0; i < N_SYMBOLS; i++) {
@@ -101,7 +105,8 @@ static void observe(const float *cells, const Tracker *tracker, Observation *out
     measure_noise(power, spare, noise);
     for (int i = 0; i < N_SYMBOLS; i++) {
         float n0 = noise[sync[i]][i], n1 = noise[sync[i] + 2][i];
-        float share = shares[i] = clarity ? MAX(clarity[i], MIN_CLARITY) : 1;
+        shares[i] = clarity ? MAX(clarity[i], MIN_CLARITY) : 1;
+        float share = shares[i] * (kept[sync[i]][i] + kept[sync[i] + 2][i]) / 2;
         excess[i] = (power[sync[i]][i] + power[sync[i] + 2][i] - n0 - n1) / share;
         weights[i] /= (n0 * n0 + n1 * n1) / (share * share) + .1f; /* the signal varies too */
         signal += weights[i] * excess[i], weight += weights[i],
@@ -123,14 +128,15 @@ static void observe(const float *cells, const Tracker *tracker, Observation *out
             float beside = .3f * (noise[k ? k - 1 : 0][i] + noise[MIN(k + 1, 3)][i]);
             for (int shape = 0; shape < N_SHAPES; shape++) {
                 const float *cell = cells + 2 * ((i * N_SHAPES + shape) * N_TONES + k);
-                float re = scale * cell[0], im = scale * cell[1];
+                float lift = shape ? 1 : 1 / kept[k][i];
+                float re = scale * lift * cell[0], im = scale * lift * cell[1];
                 float outlier = (re * re + im * im) / OUTLIER_RATIO - envelope[i];
                 float least = MAX(shares[i] * signal / MAX_SYMBOL_SNR, outlier) + 1e-6f;
-                float usual = shape ? beside + .4f * noise[k][i] : noise[k][i];
+                float usual = shape ? beside + .4f * noise[k][i] : lift * noise[k][i];
                 out[i].cells[bit][shape].re = re, out[i].cells[bit][shape].im = im;
                 out[i].cells[bit][shape].noise = MAX(usual, least);
             }
-            powers[bit][i] = power[k][i], noises[bit][i] = out[i].cells[bit][0].noise;
+            powers[bit][i] = power[k][i] / kept[k][i], noises[bit][i] = out[i].cells[bit][0].noise;
         }
     }
     for (int i = 0; i < PILOTS; i += LANES)

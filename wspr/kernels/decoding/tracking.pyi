@@ -5,7 +5,7 @@ import numpy as np
 from wspr.kernels.arrays import Bytes, Complex, Fit, Floats, Words
 
 OBSERVATION: np.dtype[np.void]
-_Tracker = tuple[Bytes, Floats | None, Floats, Floats]
+_Tracker = tuple[Bytes, Floats | None, Floats | None, Floats, Floats]
 
 def track(cells: Complex, tracker: _Tracker) -> tuple[dict[str, Any], float, float]: ...
 def score_words(

@@ -1,6 +1,6 @@
 """Following the channel, scoring words and climbing: track.h and climb.h.
 
-A `tracker` has the fields of that record in kernels.h: sync, clarity, models and scratch.
+A `tracker` has the fields of that record in kernels.h: sync, clarity, kept, models and scratch.
 """
 
 import numpy as np
@@ -37,11 +37,14 @@ cdef const float *models_of(const float[:, ::1] models) except NULL:
 
 
 cdef Tracker tracker_of(tracker) except *:
-    sync, clarity, models, scratch = tracker
+    sync, clarity, kept, models, scratch = tracker
     cdef const float *shares = NULL
+    cdef const float *left = NULL
     if clarity is not None:
         shares = row_of("the length of clarity", clarity, N_SYMBOLS)
-    return Tracker(tones_of(sync, 1), shares, models_of(models), scratch_of(scratch))
+    if kept is not None:
+        left = row_of("the length of kept", kept, N_SYMBOLS * N_TONES)
+    return Tracker(tones_of(sync, 1), shares, left, models_of(models), scratch_of(scratch))
 
 
 def track(const cfloat[:, ::1] cells not None, tracker):

@@ -28,7 +28,7 @@ cdef Waveform waveform_of(waveform) except *:
     within("the number of symbols", n_symbols, 1, 1000)
     within("the first edge", edges[0], -FAR, FAR)
     for i in range(n_symbols):
-        within("a symbol's relative length", (edges[i + 1] - edges[i]) / SYMBOL_SAMPLES, .9, 1.1)
+        within("a symbol's relative length", (edges[i + 1] - edges[i]) / SYMBOL_SAMPLES, .7, 1.3)
     size("the number of freqs", freqs.shape[0], n_symbols)
     size("the number of phases", phases.shape[0], n_symbols)
     return Waveform(&edges[0], &freqs[0], &phases[0], n_symbols)

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from wspr.kernels.arrays import Bytes, Complex, Doubles, Fit, Floats
 from wspr.kernels.finding import alignment as kernel
 from wspr.protocol.baseband import BAND_SYMBOL_S
@@ -35,6 +37,16 @@ class Alignment(NamedTuple):
         which shows how the gain changed within the symbol.
         """
         return kernel.read_cells(self.narrowed, self.change_to(near or self.fit))
+
+    def tones(self, n_symbols: int) -> Complex:
+        """[symbol, tone]: flat correlators for the fit's four tones and six more on each side, of
+        which the lower ones come last. Only their magnitudes mean anything."""
+        n = kernel.NARROW_SAMPLES
+        starts = self.first_symbol + np.arange(n_symbols) * n * (1 + self.fit.clock_error)
+        real, imaginary = self.narrowed.take(
+            np.rint(starts).astype(int)[:, None] + np.arange(n), axis=1, mode="clip"
+        )
+        return np.asarray(np.fft.fft(real + 1j * imaginary), np.complex64)
 
     def change_to(self, near: Candidate) -> Fit:
         """Where `near` lies in the narrowed signal."""

@@ -69,6 +69,16 @@ class Channel(NamedTuple):
         return tracking.score_words(np.ascontiguousarray(words), counted, model=model, **channel)
 
 
+class Outlook(NamedTuple):
+    """What is known of a transmission's surroundings before it is tracked."""
+
+    clarity: Floats | None = None  # the SNR to expect in each symbol, as a share of the best
+    kept: Floats | None = None  # of each symbol's four tones, by the subtraction of neighbours
+
+
+CLEAR = Outlook()
+
+
 class Tracked(NamedTuple):
     """A fit, and the channel that was followed along it."""
 
@@ -76,7 +86,7 @@ class Tracked(NamedTuple):
     channel: Channel
     information_bits: float  # that its soft bits claim; a message needs about 50
     sync: float  # as `sync_quality` gives it
-    clarity: Floats | None  # the SNR that was expected in each symbol, as a share of the best
+    outlook: Outlook
 
     @property
     def log_likelihood(self) -> float:
@@ -86,17 +96,19 @@ class Tracked(NamedTuple):
 
 def track_channel(cells: Complex, *, work: Workspace | None = None) -> Channel:
     """Follow the complex gain through a candidate's correlator outputs, with the data unknown."""
-    return Channel(**tracking.track(cells, tracker(work or Workspace(), None))[0])
+    return Channel(**tracking.track(cells, tracker(work or Workspace(), CLEAR))[0])
 
 
 def track_fit(
-    alignment: Alignment, fit: Candidate, work: Workspace, clarity: Floats | None = None
+    alignment: Alignment, fit: Candidate, work: Workspace, outlook: Outlook = CLEAR
 ) -> Tracked:
     """The same along a fit at or near an alignment's, with what the decoder decides by."""
-    channel, information_bits, sync = tracking.track(alignment.cells(fit), tracker(work, clarity))
-    return Tracked(fit, Channel(**channel), information_bits, sync, clarity)
+    channel, information_bits, sync = tracking.track(alignment.cells(fit), tracker(work, outlook))
+    return Tracked(fit, Channel(**channel), information_bits, sync, outlook)
 
 
-def tracker(work: Workspace, clarity: Floats | None) -> tuple[Bytes, Floats | None, Floats, Floats]:
+def tracker(
+    work: Workspace, outlook: Outlook
+) -> tuple[Bytes, Floats | None, Floats | None, Floats, Floats]:
     """The record of that name, for the kernels."""
-    return work.mode.sync, clarity, FADING_MODELS, work.floats
+    return work.mode.sync, *outlook, FADING_MODELS, work.floats

@@ -67,7 +67,7 @@ def track_exposed(
         clarity = blocks.reshape(-1, GAINS_PER_SYMBOL).mean(axis=1)
         if clarity.mean() > _CLEAR:
             return plain
-        return track_fit(alignment, plain.fit, work, clarity)
+        return track_fit(alignment, plain.fit, work, plain.outlook._replace(clarity=clarity))
 
     added = supposing(False)
     lifted = supposing(True) if noise.swell is not None and noise.patches else plain
@@ -85,11 +85,11 @@ def subtract_exposed(
     work: Workspace,
     *,
     swell_is_gain: bool,
+    spacing_error: float = 0.0,
     detour: "Detour | None" = None,
     earlier: Replica | None = None,
 ) -> Replica:
     """`subtract`, but fitted with the noise around turned down, and trusting quiet moments most."""
-    spacing_error = earlier.spacing_error if earlier else 0.0
     if noise.is_steady and not detour:
         return subtract(band, tones, fit, spacing_error=spacing_error, work=work)
     met = exposure(noise, fit, work.mode, swell_is_gain=swell_is_gain)

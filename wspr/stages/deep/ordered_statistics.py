@@ -4,22 +4,28 @@ from typing import Any
 
 import numpy as np
 
-from wspr.kernels.arrays import Floats, Words
+from wspr.kernels.arrays import Doubles, Floats, Words
 from wspr.kernels.decoding import osd as kernel
 from wspr.stages.workspace import Workspace
 
 
 def osd(
-    llrs: Floats, *, n_patterns: int = 100_000, n_words: int = 8, work: Workspace | None = None
+    llrs: Floats | Doubles,
+    *,
+    n_patterns: int = 100_000,
+    n_words: int = 8,
+    is_message: bool = True,
+    work: Workspace | None = None,
 ) -> Words:
     """The likeliest code words found, best first, as `Mode.code_words` lays them out.
 
     `llrs` are in the order on the air, and positive for 1. About `n_patterns` ways to flip the 50
     most reliable bits are tried. There are results for noise too: `weigh` tells which to believe.
+    Likely types and powers are preferred, unless what is sought is a code word but no message.
     """
     llrs, work = np.ascontiguousarray(llrs, np.float32), work or Workspace()
     code: dict[str, Any] = {
         "generator": work.mode.generator,
-        "tag_costs": work.mode.prior.tag_costs,
+        "tag_costs": work.mode.prior.tag_costs * is_message,
     }
     return kernel.osd(llrs, n_patterns=n_patterns, n_words=n_words, scratch=work.words, **code)

@@ -22,7 +22,7 @@ def retime(alignment: Alignment, start: Tracked, searched_dt_s: float, work: Wor
     """
     if abs(start.fit.dt_s - searched_dt_s) > _DISAGREEING_S:
         other = start.fit._replace(dt_s=searched_dt_s, clock_error=0.0)
-        rival = track_fit(alignment, other, work, start.clarity)
+        rival = track_fit(alignment, other, work, start.outlook)
         start = max(start, rival, key=lambda tracked: tracked.log_likelihood)
     return _climb(alignment, start, [_RETIME_STEP], work)
 
@@ -36,7 +36,7 @@ def settle(alignment: Alignment, start: Tracked, work: Workspace) -> Tracked:
     middle_s = fit.dt_s + fit.clock_error * work.mode.n_symbols * BAND_SYMBOL_S / 2
     if abs(fit.drift_hz) + abs(fit.bend_hz) < _NEARLY_STRAIGHT_HZ:
         straight = Candidate(fit.freq_hz + fit.bend_hz / 3, middle_s, score=fit.score)
-        rival = track_fit(alignment, straight, work, start.clarity)
+        rival = track_fit(alignment, straight, work, start.outlook)
         if rival.log_likelihood + _STRAIGHT_NATS > start.log_likelihood:
             start = rival
     late, _, *curves = _steps(start.channel.best_model, work.mode)
@@ -62,7 +62,7 @@ def _climb(
     word: Words | None = None,
     model: int = 0,
 ) -> Tracked:
-    fit, moves, told = start.fit, list(map(narrowed_units, steps)), tracker(work, start.clarity)
+    fit, moves, told = start.fit, list(map(narrowed_units, steps)), tracker(work, start.outlook)
     height = (
         start.log_likelihood if word is None else start.channel.score_bits(model, word[None])[0]
     )
@@ -70,7 +70,7 @@ def _climb(
     taken = climb(alignment.narrowed, change, moves, told, height=height, word=word, model=model)
     for step, n in zip(steps, taken, strict=True):
         fit = Candidate(*(a + n * b for a, b in zip(fit, step, strict=True))) if n else fit
-    return track_fit(alignment, fit, work, start.clarity) if any(taken) else start
+    return track_fit(alignment, fit, work, start.outlook) if any(taken) else start
 
 
 def _steps(model: int, mode: Mode) -> list[Candidate]:

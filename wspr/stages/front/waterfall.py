@@ -59,8 +59,17 @@ class Waterfall(NamedTuple):
 
     def has_bumps(self) -> bool:
         """Whether anything stands out of the noise."""
+        return bool(self.bumps_hz(_BUMP_LEVEL))
+
+    def bumps_hz(self, level: float) -> list[float]:
+        """The middle of each stretch as wide as a signal that is `level` times the noise, and
+        louder than those that overlap it. Loudest first."""
         ratios = self.mean / (self.noise + np.float32(1e-30))
-        return bool(np.convolve(ratios, np.ones(_SIGNAL_BINS)).max() > _BUMP_LEVEL * _SIGNAL_BINS)
+        means = np.convolve(ratios, np.ones(_SIGNAL_BINS) / _SIGNAL_BINS, "same")
+        padded = np.pad(means, _SIGNAL_BINS - 2)
+        around = np.lib.stride_tricks.sliding_window_view(padded, 2 * _SIGNAL_BINS - 3).max(axis=1)
+        bins = np.flatnonzero((means > level) & (means == around))
+        return [(b - MIDDLE_BIN) * BIN_HZ for b in bins[np.argsort(-means[bins])].tolist()]
 
     def before_filter(self, gains: Floats) -> "Waterfall":
         """With the levels from before equal strips of the band were multiplied by `gains`."""

@@ -1,0 +1,43 @@
+"""Looking under a transmission that will not decode."""
+
+import numpy as np
+
+from wspr.decoder.depths import Round
+from wspr.decoder.one_slot.attempt import Attempt
+from wspr.decoder.one_slot.rungs import Scene, follow, try_candidate
+from wspr.stages.band import SIGNAL_WIDTH_HZ, Band, Candidate
+from wspr.stages.deep.notches import notch_of
+from wspr.stages.deep.search import search
+from wspr.stages.deep.subtraction import subtract
+from wspr.stages.front.waterfall import waterfall
+from wspr.stages.workspace import Workspace
+
+_COVER_BITS = 42.0  # of information: with less, too few of its tones are guessed right
+_MIN_SEARCH_SCORE, _N_TRIES = 3.5, 4
+_REACH_S = 5.0  # a signal that starts further from its cover shares too little of its sync to hide
+
+
+def try_beneath(scene: Scene, cover: Candidate, round_: Round, work: Workspace) -> Attempt:
+    """Subtract the likeliest tone of each symbol from a copy of the band, and try what then shows.
+
+    Those tones are guessed one by one, so they favour no message. This overwrites the waterfall.
+    """
+    failed = follow(scene, cover, round_, work)
+    if not failed.tracked or failed.tracked.information_bits < _COVER_BITS:
+        return failed
+    fit, mode = failed.fit, work.mode
+    bits = (failed.tracked.channel.llrs(failed.model) > 0).astype(int)
+    band = Band(scene.band.samples.copy(), scene.band.weights)
+    replica = subtract(band, mode.tones_of_bits[np.arange(mode.n_symbols), bits], fit, work=work)
+    beneath = Scene(band, scene.noise, [*scene.notches, notch_of(replica)])
+    for candidate in search(
+        waterfall(band, work=work),
+        range_hz=(fit.freq_hz - SIGNAL_WIDTH_HZ, fit.freq_hz + SIGNAL_WIDTH_HZ),
+        dt_range_s=(fit.dt_s - _REACH_S, fit.dt_s + _REACH_S),
+        min_score=_MIN_SEARCH_SCORE,
+        work=work,
+    )[:_N_TRIES]:
+        if (attempt := try_candidate(beneath, candidate, round_, work)).method:
+            return attempt
+    failed.outcome = "nothing beneath"
+    return failed
