@@ -9,8 +9,12 @@ from .decoder.batch import decode_many as decode_many
 from .decoder.stream import Stream as Stream
 from .errors import MessageError as MessageError
 from .errors import RecordingError as RecordingError
-from .protocol.code import encode as encode
+from .memory.learning import Learned as Learned
+from .memory.learning import learn as learn
+from .protocol.mode import encode as encode
+from .spot import SlotSummary as SlotSummary
 from .spot import Spot as Spot
 from .spot import Spots as Spots
+from .spot import Telemetry as Telemetry
 
 __version__: str

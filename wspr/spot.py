@@ -3,6 +3,20 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
+from typing import NamedTuple
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Telemetry:
+    """What a balloon's tracker put in a message, in the basic form of the U4B."""
+
+    altitude_m: int
+    temperature_c: int
+    volts: float
+    speed_knots: int
+    gps_valid: bool
+    call: str | None = None  # the balloon's own, and its
+    grid: str | None = None  # six-character locator, if its message of the slot before is known
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -12,20 +26,43 @@ class Spot:
     time: datetime | None  # the slot's start, in UTC
     snr_db: float  # in 2500 Hz
     dt_s: float  # the start, less the nominal 1 s into the slot
-    audio_hz: float  # midway between the outer tones, at mid-transmission
+    audio_hz: float  # at mid-transmission: midway between the outer tones, or FST4W's lowest
     rf_hz: float | None
     drift_hz: float  # from the first symbol to the last
     message: str
     call: str | None
     grid: str | None
-    power_dbm: int
-    method: str  # the rung that decoded it; "recall" if it was recognised from memory
+    power_dbm: int | None  # only FST4W has a message without
+    method: str  # the rung that decoded it; "recall" or "known" if that needed memory
     evidence_bits: float  # noise gets this far in fewer than 1 of 2**evidence_bits attempts
     spread_hz: float  # Doppler spread: two standard deviations
     sync: float  # 0 to 1: how clearly the sync pattern showed
     call_hash: int | None  # set if the message carried a hash in place of the call
     offset_s: float  # where in the recording the slot starts
     guessed: bool = False  # whether its time or frequency rests on a guess: never publish it
+    mode: str = "wspr"  # or "fst4w"
+    channel_snrs_db: tuple[float | None, ...] | None = None  # if there are several channels
+    noise_dbfs: float | None = None  # beside it, in 2500 Hz
+    distance_km: int | None = None  # from the receiver, if its locator was given
+    bearing_deg: int | None = None  # from there to the transmitter, clockwise from north
+    telemetry: Telemetry | None = None
+
+    @property
+    def needed_memory(self) -> bool:
+        """Whether it rests on what was heard before. Such a spot is not published or remembered."""
+        return self.method in ("recall", "known")
+
+
+class SlotSummary(NamedTuple):
+    """One slot, whether or not it gave any spot."""
+
+    time: datetime | None
+    offset_s: float
+    dial_hz: float | None
+    noise_dbfs: float | None  # in 2500 Hz; None for silence
+    overloads: int | None  # samples at full scale; None if the input has no such scale
+    n_spots: int
+    median_dt_s: float | None
 
 
 class Spots(list[Spot]):
@@ -45,6 +82,7 @@ class Spots(list[Spot]):
         self.noise_dbfs = noise_dbfs  # in 2500 Hz, against a mean square of 1; None for silence
         self.cut_short = cut_short  # whether the time budget ran out
         self.notes = list(notes)  # warnings and hints, for people to read
+        self.slots: list[SlotSummary] = []
 
     @property
     def median_dt_s(self) -> float | None:
@@ -60,6 +98,7 @@ def join_slots(slots: Iterable[Spots]) -> Spots:
     joined = next(remaining)
     for spots in remaining:
         joined += spots
+        joined.slots += spots.slots
         joined.cut_short |= spots.cut_short
         joined.notes += [note for note in spots.notes if note not in joined.notes]
     return joined

@@ -42,9 +42,9 @@ def test_the_four_formats(cli, wav):
         list(map(json.loads, outputs["jsonl"][1].splitlines())),
         list(csv.DictReader(io.StringIO(outputs["csv"][1]))),
     )
-    assert (
-        list(records[0]) == list(rows[0]) == ["file", *(field.name for field in fields(wspr.Spot))]
-    )
+    *plain, last = names = ["file", *(field.name for field in fields(wspr.Spot))]
+    assert list(records[0]) == names
+    assert list(rows[0]) == [*plain, *(f"{last}_{field.name}" for field in fields(wspr.Telemetry))]
     assert (records[2]["time"], records[2]["grid"], rows[2]["grid"]) == (
         "2026-01-01T12:00:00Z",
         None,
@@ -154,7 +154,7 @@ def test_simulate_writes_over_its_own_output(cli, tmp_path):
     assert (wspr.decode(path)[0].call, len(os.listdir(tmp_path))) == ("W1AW", 2 - is_marked)
 
 
-@pytest.mark.parametrize("command", ["decode", "listen", "explain", "encode", "simulate"])
+@pytest.mark.parametrize("command", ["decode", "listen", "explain", "learn", "encode", "simulate"])
 def test_every_option_is_in_the_manual(cli, command):
     status, out, _ = cli(command, "--help")
     options = {word.strip("[],") for word in out.split() if word.lstrip("[").startswith("--")} - {

@@ -1,3 +1,8 @@
+import json
+import re
+import shutil
+import subprocess
+from html import escape, unescape
 from html.parser import HTMLParser
 
 import numpy as np
@@ -13,6 +18,7 @@ from wspr.explain import (
     sequential_comparison,
     viterbi_example,
 )
+from wspr.explain.section import STAGES
 from wspr.simulate import Transmission
 
 
@@ -55,7 +61,7 @@ def test_every_picture_has_labelled_axes():
         *sequential_comparison(n_trials=2),
     ]
     figures = [section.figure() for section in sections if section.draw]
-    assert len(figures) == 11
+    assert len(figures) == 15
     for figure in figures:
         assert any("(" in ax.get_xlabel() for ax in figure.axes)
         assert any(ax.get_ylabel() or figure.get_supylabel() for ax in figure.axes)
@@ -71,9 +77,9 @@ def test_the_page_stands_alone_and_a_file_name_in_it_stays_text(wav):
     parser.handle_starttag = lambda tag, attributes: tags.append((tag, dict(attributes)))
     parser.feed(page.read_text("utf-8"))
     assert not {"script", "link"} & {tag for tag, _ in tags}
-    assert [attributes["src"][:5] for tag, attributes in tags if tag == "img"] == ["data:"] * 8
+    assert [attributes["src"][:5] for tag, attributes in tags if tag == "img"] == ["data:"] * 12
     assert f"{text}.wav" in page.read_text("utf-8")
-    assert page.stat().st_size < 5e6
+    assert page.stat().st_size < 2.5e6
 
 
 def test_the_viterbi_example_shows_its_sums():
@@ -104,3 +110,103 @@ def test_a_collision_is_shown_with_both_messages():
     lit = np.take_along_axis(section.data["powers"], section.data["tones"].T, axis=1)
     assert lit.mean() > 2 * section.data["powers"].mean()
     assert len(section.figure().axes[0].lines) == 2
+
+
+def followed(sections):
+    return by_title(sections)["The signal that we follow"]
+
+
+def test_it_follows_a_signal_that_gives_the_receiver_work_and_says_why():
+    sent = Transmission(S, 0, 1450), Transmission("G4XYZ IO91 20", -28, 1550, spread_hz=0.1)
+    sections = explain(baseband(*sent), rate=375)
+    n_wrong = by_title(sections)["Soft symbols"].data["is_wrong"].sum()
+    assert n_wrong >= 8
+    assert "G4XYZ IO91 20" in followed(sections).text
+    assert f"{n_wrong} of its 162 bits arrived wrong" in followed(sections).text
+    assert {section.stage for section in sections} == {"", *STAGES}
+    assert all(s.look and s.finding for s in sections if s.draw and s.stage)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"), [("g4jnt", "G4JNT IO90 3"), ("PJ4/K1ABC", "PJ4/K1ABC")]
+)
+def test_a_signal_can_be_chosen_by_its_call(wav, call, message):
+    assert f"we follow {message}" in run("explain", wav, "--call", call).stdout
+
+
+def test_a_call_that_was_not_heard_is_said_to_be_so():
+    assert "W1AW was not decoded" in followed(explain(baseband(), rate=375, call="W1AW")).text
+    with pytest.raises(ValueError, match="not both"):
+        explain(baseband(), rate=375, call="W1AW", freq_hz=1500)
+
+
+@pytest.mark.parametrize(
+    ("snr_db", "seed", "lost_at"), [(-50, 1, "Search"), (-31, 4, "Track"), (-31, 1, "Decode")]
+)
+def test_it_says_at_which_stage_a_signal_was_lost(snr_db, seed, lost_at):
+    samples = baseband(Transmission(S, snr_db, spread_hz=0.3), seed=seed)
+    sections = explain(samples, rate=375, freq_hz=1500)
+    assert f"lost at step {[*STAGES].index(lost_at) + 1}, {lost_at}" in " ".join(
+        as_text(sections).split()
+    )
+    assert "The 50 bits" not in by_title(sections)
+
+
+@pytest.mark.parametrize("minutes", [2, 5])
+def test_fst4w_is_explained_in_its_own_terms(minutes):
+    sent = [
+        Transmission(m, -27, hz, mode="fst4w") for m, hz in ((S, 1420), ("G4XYZ IO91 20", 1580))
+    ]
+    sections = by_title(
+        explain(
+            baseband(*sent, minutes=minutes), rate=375, mode="fst4w", minutes=minutes, call="G4XYZ"
+        )
+    )
+    assert len(sections["Spots"].data["spots"]) == 2
+    assert "The signal at 1580.0 Hz" in sections and "Fano's search" not in sections
+    assert len(sections["Soft symbols"].data["on_air"]) == 240
+    assert sections["The 50 bits"].table[1][0] == "call G4XYZ"
+    assert all(section.figure() for section in sections.values() if section.draw)
+
+
+def test_two_antennas_are_explained():
+    sent = Transmission(S, -30, spread_hz=0.3)
+    stereo = np.stack([wspr.simulate.simulate_audio([sent], seed=seed) for seed in (1, 2)], axis=1)
+    assert "type 1 message" in as_text(explain(stereo, rate=12000))
+
+
+def test_signals_are_named_on_the_waterfall():
+    figure = by_title(explain(baseband(), rate=375))["Waterfall"].figure()
+    assert [text.get_text() for text in figure.axes[0].texts] == ["G4JNT", "K1ABC", "PJ4/K1ABC"]
+
+
+MEASURE = """<script>onload = () => { document.title = JSON.stringify([...document.querySelectorAll(
+"iframe")].map(({contentDocument: page}) => ({
+  width: page.documentElement.scrollWidth, title: page.querySelector("h1").textContent,
+  pictures: [...page.images].map(image => image.naturalWidth),
+  links: [...page.querySelectorAll("nav a")].map(
+    link => page.querySelector(link.getAttribute("href")).textContent)}))) }</script>"""
+
+
+@pytest.mark.skipif(not shutil.which("chromium"), reason="chromium is not installed")
+def test_the_page_in_a_browser_at_a_desk_and_on_a_phone(tmp_path):
+    title = f"<script>document.write('run')</script>{'x' * 90}.wav"
+    page = escape(as_html(explain(baseband(), rate=375), title))
+    frames = [f'<iframe width="{width}" srcdoc="{page}"></iframe>' for width in (1280, 360)]
+    (path := tmp_path / "frames.html").write_text(MEASURE + "".join(frames), "utf-8")
+    flags = (
+        f"--headless --no-sandbox --hide-scrollbars --dump-dom --user-data-dir={tmp_path / 'data'}"
+    )
+    offline = "--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND"
+    done = subprocess.run(
+        ["chromium", *flags.split(), *offline, path.as_uri()],
+        capture_output=True,
+        text=True,
+        timeout=120,
+    )
+    desk, phone = json.loads(unescape(re.search("<title>(.*?)</title>", done.stdout)[1]))
+    assert (desk["width"], phone["width"], desk["title"]) == (1280, 360, title)
+    assert set(desk["pictures"]) == {989} and set(phone["pictures"]) == {663}
+    assert [name in target for name, target in zip(STAGES, phone["links"], strict=True)] == [
+        True
+    ] * 9

@@ -10,15 +10,15 @@ from hypothesis import strategies as st
 
 from wspr import _fano
 from wspr.kernels.classic import correlators, jelinek
-from wspr.kernels.decoding import osd, tracking
+from wspr.kernels.decoding import lists, tracking
 from wspr.kernels.finding import alignment, search
 from wspr.kernels.front import filters, spectra
 from wspr.kernels.front.noise import blank, find_patches, survey
 from wspr.kernels.removal import subtraction
 from wspr.protocol import SYNC
-from wspr.protocol.mode import WSPR
+from wspr.protocol.mode import WSPR, find_mode
 from wspr.stages import Band, Candidate, Workspace, align
-from wspr.stages.deep.channel import FADING_MODELS
+from wspr.stages.deep.channel import FADING_MODELS, track_channel
 
 WILD = [0, 1, -1, 7, 511, 10**7, -(10**7), 2**31 - 1, 1e-40, 1e38, -1e38, np.inf, np.nan]
 
@@ -40,15 +40,17 @@ def calls():
         align(Band(*band), Candidate(0), min_score=-99).narrowed,
     )
     tracker, tracks = (
-        (SYNC, floats(162), floats(648), FADING_MODELS, scratch),
+        (WSPR.choices, floats(162), floats(648), FADING_MODELS, scratch),
         (np.ones((2, 18), "i4"), floats(2)),
     )
     waveform, where = (
         (256.0 * np.arange(5), np.ones(4), np.ones(4)),
         {"starts": range(5), "bins": range(9, 25)},
     )
-    channel = {"symbols": floats(162, 14), "backward": floats(1134, 8), "models": FADING_MODELS}
-    code = {"generator": WSPR.code_words(1 << row for row in range(50)), "tag_costs": floats(128)}
+    symbols, fst4w = track_channel(noise((324, 8))).symbols, find_mode("fst4w")
+    channel = {"symbols": symbols, "backward": floats(2268, 8), "models": FADING_MODELS}
+    code, listed = (fst4w.columns, floats(128)), {"n_words": 3, "scratch": work.words}
+    roll = {"costs": floats(12), "tags": fst4w.prior.tags}
     return {
         filters.fold_filter: call(
             floats(9), floats(99), taps=floats(32), fold=noise(8), stride=4, n_out=30
@@ -61,25 +63,37 @@ def calls():
         survey: call(floats(130, 64), scratch),
         find_patches: call(floats(9, 64)),
         correlators.correlate: call(band, fit),
-        correlators.sync_quality: call(floats(162, 4), SYNC),
+        correlators.sync_quality: call(floats(162, 4), fst4w.choices),
         search.search: call(
-            power, SYNC, scale=floats(512), tracks=tracks, scratch=scratch, **where
+            power, fst4w.choices, scale=floats(512), tracks=tracks, scratch=scratch, **where
         ),
         search.match: call(power, np.ones(162, np.int32), **where),
         alignment.align: call(
-            band, fit, SYNC, known=False, reach=8, min_score=-99.0, scratch=scratch
+            (band, band),
+            fit,
+            fst4w.choices,
+            stretch=0.001,
+            reach=8,
+            min_score=-99.0,
+            scratch=scratch,
         ),
         alignment.read_cells: call(narrowed, fit),
         tracking.track: call(noise((162, 8)), tracker),
+        tracking.plain_llrs: call(symbols),
         tracking.climb: call(
             narrowed, fit, [fit] * 2, tracker, height=-99.0, word=words[0], model=2
         ),
         tracking.score_words: call(words, words[0], model=1, **channel),
-        osd.osd: call(noise(162).real, n_patterns=999, n_words=3, scratch=work.words, **code),
-        subtraction.despread: call(band, waveform, scratch),
-        subtraction.subtract: call(noise(999), waveform, noise(16), 1.0),
+        lists.osd: call(noise(360).real, code, n_patterns=999, **listed),
+        lists.call_roll: call(noise(360).real, code, words.ravel(), **roll, **listed),
+        subtraction.despread: call(band, waveform, scratch, 40.0),
+        subtraction.subtract: call(noise(999), waveform, noise(16), 1.0, 40.0),
         subtraction.wiener: call(noise(64), noise(64), low=9, high=20),
-        subtraction.take_out: call(band, SYNC, fit, spacing=0.0, scratch=scratch),
+        subtraction.take_out: call(
+            band, SYNC[:160], fit, spacing=0.0, stretch=0.001, glide=40.0, scratch=scratch
+        ),
+        subtraction.notch_width: call(noise(640), 1.0, scratch),
+        subtraction.thin_cells: call(floats(648), fit, waveform, 0.5),
         _fano.fano: call(metrics, 60, 999, np.ones((9, 4), np.int64)),
         _fano.llr_metrics: call(floats(162), 10.0, 0.45, 8.0, metrics),
         jelinek.jelinek: call(metrics, 999),

@@ -9,11 +9,16 @@ from numpy.testing import assert_allclose
 
 from wspr.kernels.decoding.tracking import track
 from wspr.protocol import SYNC, convolve, encode, interleave, pack
-from wspr.protocol.mode import WSPR
+from wspr.protocol.mode import WSPR, find_mode
+from wspr.protocol.roll import make_roll
 from wspr.simulate import Transmission
 from wspr.stages import Candidate, Workspace, align, condition, osd, sync_quality, track_channel
+from wspr.stages.deep.antennas import stack
 from wspr.stages.deep.channel import FADING_MODELS, NO_PHASE, Channel, Outlook, track_fit, tracker
+from wspr.stages.deep.lists import call_roll
 from wspr.stages.deep.polish import _RETIME_STEP, _steps, polish, retime
+
+FST4W = find_mode("fst4w")
 
 
 def faded_channel(snr_db=-27, spread_hz=0.2):
@@ -75,17 +80,26 @@ def test_climbing_takes_the_steps_that_plain_python_does(model, late_s):
 def test_the_levels_of_signal_and_noise_are_measured_tone_by_tone():
     cells = noise((162, 8)) * np.array([1, 1, 1, 3] * 2, np.float32)
     cells[np.arange(162), encode(S)] += 2
-    symbols = track_channel(cells).symbols
-    quiet = symbols[SYNC == 0][:, [2, 8]].mean()
-    assert symbols[SYNC == 1, 8].mean() / quiet == pytest.approx(9, rel=0.3)
-    assert (symbols[:, 12] ** 2).mean() / quiet == pytest.approx(4, rel=0.3)
+    seen = track_channel(cells).observed
+    noises = seen["cells"]["noise"][:, :2, 0]
+    assert noises[SYNC == 1, 1].mean() / noises[SYNC == 0].mean() == pytest.approx(9, rel=0.3)
+    assert (seen["amplitude"] ** 2).mean() / noises[SYNC == 0].mean() == pytest.approx(4, rel=0.3)
+
+
+def test_those_levels_are_measured_where_most_symbols_allow_every_tone():
+    cells = noise((162, 8))
+    cells[np.arange(160), encode(S, "fst4w")] += 3
+    seen = track_channel(cells, work=Workspace(FST4W)).observed
+    level = seen["cells"]["noise"][FST4W.n_choices == 4][:, :, 0].mean()
+    assert (seen["amplitude"][:160] ** 2).mean() / level == pytest.approx(9, rel=0.15)
+    assert not seen["amplitude"][160:].any()
 
 
 def test_the_signal_is_expected_as_far_as_each_symbol_is_clear():
     clarity = np.where(np.arange(162) % 5 < 2, 0.04, 1).astype(np.float32)
     cells = noise((162, 8))
     cells[np.arange(162), encode(S)] += 2 * np.sqrt(clarity)
-    seen = Channel(**track(cells, tracker(Workspace(), Outlook(clarity)))[0]).observed
+    seen = Channel(*track(cells, tracker(Workspace(), Outlook(clarity)))[0]).observed
     assert_allclose(
         seen["amplitude"] ** 2 / seen["cells"]["noise"][:, 0, 0].mean(), 4 * clarity, rtol=0.3
     )
@@ -96,63 +110,93 @@ def test_a_cell_that_subtraction_thinned_counts_for_less_and_does_not_look_dark(
     kept[np.arange(162), encode("G4JNT IO90 3")] = 0.2
     cells = noise((162, 8)) * np.sqrt(np.tile(kept, 2))
     cells[np.arange(162), encode(S)] += 2 * kept[np.arange(162), encode(S)]
-    seen = Channel(**track(cells, tracker(Workspace(), Outlook(kept=kept.ravel())))[0]).observed
-    flat, shares = seen["cells"][:, :, 0], np.take_along_axis(kept, WSPR.tones_of_bits, axis=1)
-    lifted = np.take_along_axis(cells, WSPR.tones_of_bits, axis=1) / shares
+    seen = Channel(*track(cells, tracker(Workspace(), Outlook(kept=kept.ravel())))[0]).observed
+    flat, shares = seen["cells"][:, :2, 0], np.take_along_axis(kept, WSPR.choices[:, :2], axis=1)
+    lifted = np.take_along_axis(cells, WSPR.choices[:, :2], axis=1) / shares
     scale = abs(flat["value"]).sum() / abs(lifted).sum()
     assert_allclose(flat["value"], scale * lifted, rtol=1e-3)
     assert np.median(flat["noise"] * shares) == pytest.approx(scale**2, rel=0.2)
     assert np.mean(seen["amplitude"]) == pytest.approx(2 * scale, rel=0.2)
 
 
-def plain_sweep(symbols, model, direction, heard, bits=None):
-    """One Kalman pass: its messages for the other direction, soft bits, and log likelihood."""
+def plain_sweep(observed, model, direction, heard, chosen=None):
+    """One Kalman pass over [antenna, symbol]: its messages for the other direction, the chances of
+    each symbol's choices, and the log likelihood."""
     step, shows = model[:4].reshape(2, 2), model[7:] * [1, direction]
     drive, flip = model[[4, 5, 5, 6]].reshape(2, 2), np.diag([1, -1])
-    mean, cover = np.zeros(2, complex), np.eye(2)
-    told, llrs, total = {}, np.empty(162), 0
+    mean, cover = np.zeros((len(observed), 2, 1), complex), np.array([np.eye(2)] * len(observed))
+    told, chances, total = {}, {}, 0
     for i in range(162)[::direction]:
         own = np.linalg.inv(cover)
         told[i] = flip @ own @ mean, flip @ own @ flip - np.eye(2)
         fused = np.linalg.inv(own + heard[i][1]) if heard else cover
-        m, v = fused @ (own @ mean + heard[i][0]) if heard else mean, fused.diagonal()
-        re, im, n = symbols[i, :12].astype(float).reshape(2, 2, 3).transpose(2, 0, 1)
-        cell, a = re + 1j * im, symbols[i, 12] * shows
+        m = (fused @ (own @ mean + heard[i][0]) if heard else mean).mT
+        v = fused.diagonal(axis1=1, axis2=2)[:, None]
+        cells = observed["cells"][:, i, : observed["n_choices"][0, i]]  # [antenna, choice, shape]
+        cell, n = cells["value"], cells["noise"].astype(float)
+        a = observed["amplitude"][:, i, None, None] * shows
         spread = n + a * a * v
         logs = (abs(cell) ** 2 / n - abs(cell - a * m) ** 2 / spread + np.log(n / spread)).sum(
-            axis=1
+            (0, 2)
         )
-        llrs[i], total = logs[1] - logs[0], total + np.logaddexp(*logs) - np.log(2)
-        q = 1 / (1 + np.exp(-np.clip(llrs[i], -12, 12)))
-        p = np.array([1 - q, q] if bits is None else [1 - bits[i], bits[i]], float)
+        total += np.logaddexp.reduce(logs) - np.log(len(logs))
+        chances[i] = np.exp(logs - np.logaddexp.reduce(logs))
+        p = (chances[i] if chosen is None else np.eye(len(logs))[chosen[i]])[None]
         moves = (cell - a * m) * a * v / spread
-        after = np.minimum(v * (p @ (n / spread)) + p.prod() * abs(moves[0] - moves[1]) ** 2, v)
-        cover = np.linalg.inv(own + np.diag(1 / after - 1 / v))
-        mean = step @ cover @ (own @ mean + (m + p @ moves) / after - m / v)
+        after = np.minimum(v * (p @ (n / spread)) + p @ abs(moves - p @ moves) ** 2, v)
+        cover = np.linalg.inv(own + np.eye(2) * (1 / after - 1 / v))
+        mean = step @ cover @ (own @ mean + ((m + p @ moves) / after - m / v).mT)
         cover = step @ cover @ step.T + drive
-    return told, llrs, total
+    return told, [chances[i] for i in range(162)], total
 
 
-@pytest.mark.parametrize("model", [1, 4, 7])
-def test_track_and_score_words(model):
-    channel, column = faded_channel(), FADING_MODELS[:, model].astype(float)
-    forward, _, likelihood = plain_sweep(channel.symbols, column, 1, None)
-    backward, _, _ = plain_sweep(channel.symbols, column, -1, forward)
+def as_llrs(chances):
+    odd = np.bitwise_count(np.arange(4)[:, None] & np.arange(4)) % 2
+    ones = np.array([p @ odd[j, : len(p)] for p in chances for j in range(1, len(p))])
+    return np.log(ones.clip(1e-9) / (1 - ones).clip(1e-9))
+
+
+@pytest.mark.parametrize(
+    ("mode", "n_antennas", "model"),
+    [(WSPR, 1, 1), (WSPR, 1, 4), (WSPR, 1, 7), (WSPR, 3, 4), (FST4W, 1, 3), (FST4W, 2, 5)],
+)
+def test_track_and_score_words(mode, n_antennas, model):
+    sent, work = Transmission(S, -28 - n_antennas, spread_hz=0.2, mode=mode.name), Workspace(mode)
+    bands = [condition(baseband(sent, seed=seed), 375) for seed in range(1, n_antennas + 1)]
+    aligned = align(stack(bands), Candidate(-mode.reported_hz), work=work)
+    tracked = track_fit(aligned, aligned.fit, work)
+    channel, column = tracked.channel, FADING_MODELS[:, model].astype(float)
+    observed = channel.observed.reshape(n_antennas, 162)
+    forward, _, likelihood = plain_sweep(observed, column, 1, None)
+    backward, _, _ = plain_sweep(observed, column, -1, forward)
+    chances = plain_sweep(observed, column, 1, backward)[1]
     assert channel.log_likelihoods[model] == pytest.approx(likelihood, abs=0.2)
-    assert_allclose(
-        channel.llrs(model), plain_sweep(channel.symbols, column, 1, backward)[1], atol=0.05
-    )
+    assert_allclose(channel.llrs(model).clip(-7, 7), as_llrs(chances).clip(-7, 7), atol=0.06)
+    if model == channel.best_model:
+        information = sum(p @ np.log2(len(p) * p + 1e-30) for p in chances)
+        assert tracked.information_bits == pytest.approx(information, abs=0.2)
 
-    words, counted = (
-        WSPR.code_words([pack(S), pack("G4JNT IO90 3")]),
-        np.array([2**64 - 1, 0, 255, 0], np.uint64),
-    )
-    for word, score in zip(
-        data_bits(words).astype(int), channel.score_bits(model, words, counted), strict=True
-    ):
-        llrs = plain_sweep(channel.symbols, column, 1, backward, word)[1]
-        each = np.log2(0.002 + 1.996 / (1 + np.exp(llrs * (1 - 2 * word))))
-        assert score == pytest.approx(each @ data_bits(counted), abs=0.2)
+    payloads = [mode.pack(S), mode.pack("G4JNT IO90 3")]
+    words, counted = mode.code_words(payloads), mode.code_words([12345])[0]
+    for payload, score in zip(payloads, channel.score_bits(model, words, counted), strict=True):
+        chosen = mode.choose(payload)
+        chances = plain_sweep(observed, column, 1, backward, chosen)[1]
+        each = np.log2(
+            [0.002 + 0.998 * len(p) * p[c] for p, c in zip(chances, chosen, strict=True)]
+        )
+        assert score == pytest.approx(each @ (mode.choose(12345) > 0), abs=0.3)
+
+
+def test_soft_bits_and_scores_of_four_choices_without_phase():
+    cells = noise((162, 8))
+    cells[np.arange(160), encode(S, "fst4w")] += 1
+    channel = track_channel(cells, work=Workspace(FST4W))
+    logs = channel.observed["plain"][FST4W.n_choices == 4].astype(float)
+    chances = np.exp(logs - np.logaddexp.reduce(logs, axis=1, keepdims=True))
+    assert_allclose(channel.llrs(NO_PHASE), as_llrs(chances), atol=0.01)
+    chosen = FST4W.choose(payload := FST4W.pack(S))[FST4W.n_choices == 4]
+    score = channel.score_bits(NO_PHASE, FST4W.code_words([payload]))[0]
+    assert score == pytest.approx(np.log2(4 * chances[np.arange(120), chosen]).sum(), abs=0.2)
 
 
 def test_scores_without_phase():
@@ -204,3 +248,34 @@ def test_osd_finds_what_plain_osd_finds_and_more():
         assert kernel or not plain
         n_plain, n_kernel = n_plain + plain, n_kernel + kernel
     assert n_kernel > n_plain > 5
+
+
+def noisy_llrs(mode, payload, deviation, seed):
+    bits = np.bitwise_count(mode.columns & np.uint64(payload)) % 2
+    heard = 2.0 * bits - 1 + np.random.default_rng(seed).normal(0, deviation, len(bits))
+    return (2 * heard / deviation**2).astype(np.float32)
+
+
+def test_osd_decodes_the_longer_words_of_fst4w():
+    payload = FST4W.pack(S)
+    lists = [osd(noisy_llrs(FST4W, payload, 1.45, s), work=Workspace(FST4W)) for s in range(20)]
+    assert all((words == FST4W.code_words(words[:, -1].tolist())).all() for words in lists)
+    assert sum(payload in words[:, -1] for words in lists) >= 18
+
+
+@pytest.mark.parametrize(("mode", "deviation"), [(WSPR, 1.4), (FST4W, 1.7)])
+def test_the_roll_gives_the_word_that_trying_every_station_and_power_does(mode, deviation):
+    texts = [f"K{d}A{a}{b} FN42" for d in range(10) for a in "ABCDE" for b in "VWXYZ"] + ["F/G4JNT"]
+    stations = np.array([mode.pack(f"{text} 0") for text in texts], np.uint64)
+    roll = make_roll(stations, np.arange(1.0, len(texts) + 1))
+    tags = mode.prior.tags[roll.payloads & np.uint64(127)]
+    everyone = (roll.payloads[:, None] & ~np.uint64(127) | tags).ravel()
+    priors = (roll.costs[:, None] + mode.prior.tag_costs[tags]).ravel()
+    bits, n_same = np.bitwise_count(everyone[:, None] & mode.columns) % 2, 0
+    for seed, text in enumerate(texts[::-13]):
+        llrs = noisy_llrs(mode, mode.pack(f"{text} 37"), deviation, seed)
+        best = everyone[((bits != (llrs > 0)) @ abs(llrs) + priors).argmin()]
+        words = call_roll(llrs, roll, Workspace(mode))
+        assert (words == mode.code_words(words[:, -1].tolist())).all()
+        n_same += best in words[:2, -1]
+    assert n_same >= 19

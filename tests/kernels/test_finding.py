@@ -8,34 +8,38 @@ from numpy.testing import assert_allclose
 from wspr.kernels.finding.alignment import read_cells
 from wspr.kernels.finding.search import match, search
 from wspr.protocol import SYNC, encode
+from wspr.protocol.mode import WSPR, find_mode
 from wspr.simulate import Transmission
-from wspr.stages import Candidate, Workspace, align, condition
+from wspr.stages import Band, Candidate, Workspace, align, condition
 
 
 @pytest.mark.parametrize(("stride", "first_bin"), [(1, 200), (2, 0), (4, 480)])
-def test_search(stride, first_bin):
+@pytest.mark.parametrize("mode", [WSPR, find_mode("fst4w")], ids=lambda mode: mode.name)
+def test_search(mode, stride, first_bin):
     rng = np.random.default_rng(3)
     power, scale = np.abs(noise((660, 512))) ** 2, rng.uniform(0.8, 1.2, 512).astype(np.float32)
     tracks, penalties = rng.integers(-3, 4, (3, 18), np.int32), np.array([0, 3, 1], np.float32)
     where = {"starts": range(-6, 17, stride), "bins": range(first_bin, first_bin + 32)}
     shapes, scratch = (tracks, penalties), Workspace().floats
-    best = search(power, SYNC, scale=scale, tracks=shapes, scratch=scratch, **where)
+    best = search(power, mode.choices, scale=scale, tracks=shapes, scratch=scratch, **where)
 
     cells = np.pad(power * scale, ((0, 0), (13, 13)), constant_values=1)
-    even, odd = cells[:, :-6] + cells[:, 4:-2], cells[:, 2:-4] + cells[:, 6:]
-    limit = 20 / (16 + even + odd)
+    tones = np.stack([cells[:, k : k + 532] for k in (0, 2, 4, 6)], axis=-1)
+    limit = 20 / (16 + tones.sum(axis=-1))
+    allowed = (mode.choices[:, :, None] == np.arange(4)).any(axis=1)
+    weights = (4 * allowed / np.maximum(mode.n_choices, 1)[:, None] - 1) * allowed.any(axis=1)[
+        :, None
+    ]
 
     def segments(values, start):
-        return np.pad(values, ((20, 20), (0, 0)))[20 + start + 4 * np.arange(162)].reshape(
-            18, 9, -1
-        )
+        padding = [(20, 20)] + [(0, 0)] * (values.ndim - 1)
+        rows = np.pad(values, padding)[20 + start + 4 * np.arange(162)]
+        rows = rows if rows.ndim == 2 else np.einsum("ibk,ik->ib", rows, weights)
+        return rows.reshape(18, 9, -1).sum(axis=1)
 
-    middle = -6 + 11 // stride * stride
-    energy = 0.7 * np.clip(segments((even + odd - 3.8) * limit, middle).sum(axis=1), -9, 9)
-    starts, signs = np.arange(-6, 17, stride), (2.0 * SYNC - 1).reshape(18, 9, 1)
-    sums = np.array(
-        [energy + (signs * segments((odd - even) * limit, s)).sum(axis=1) for s in starts]
-    )
+    middle, starts = -6 + 11 // stride * stride, np.arange(-6, 17, stride)
+    energy = 0.7 * np.clip(segments((tones.sum(axis=-1) - 3.8) * limit, middle), -9, 9)
+    sums = np.array([energy + segments(tones * limit[..., None], s) for s in starts])
     bins = 10 + first_bin + np.arange(32)[:, None, None] + tracks
     scores = (
         (sums[:, np.arange(18), bins].sum(axis=-1) - penalties).transpose(1, 0, 2).reshape(32, -1)
@@ -53,7 +57,9 @@ def test_search_does_not_overflow_on_a_perfect_signal():
         (np.zeros((1, 18), np.int32), ones[:1]),
         {"starts": range(1), "bins": range(100, 116)},
     )
-    best = search(power, SYNC, scale=ones, tracks=track, scratch=Workspace().floats, **where)
+    best = search(
+        power, WSPR.choices, scale=ones, tracks=track, scratch=Workspace().floats, **where
+    )
     assert best[0, 8] == pytest.approx(162 * 20 + 18 * 0.7 * 9 - 1, abs=1)
 
 
@@ -98,3 +104,24 @@ def test_read_cells():
     mixed *= np.array([1.06, 1.006, 1.006, 1.06])[:, None, None]
     ramp = (np.arange(16) - 7.5) / np.arange(16).std()
     assert_allclose(cells, np.vstack([mixed.sum(axis=2), mixed @ ramp]).T, atol=0.01)
+
+
+def test_align_adds_the_scores_of_several_antennas():
+    sent = Transmission(S, -28, 1500.2, 0.1, spread_hz=0.1)
+    bands = [condition(baseband(sent, seed=seed), 375) for seed in (1, 2)]
+    both = align(Band(*map(np.array, zip(*bands, strict=True))), Candidate(0.0))
+    scans = [align(band, Candidate(0.0)).steps()["scan of starts"].score for band in bands]
+    assert both.steps()["scan of starts"].score == pytest.approx(sum(scans) / 2**0.5, rel=0.05)
+    for cells, band in zip(both.cells().reshape(2, 162, 8), bands, strict=True):
+        a, b = cells[:, :4], plain_cells(band.samples, both.fit)[:, :4]
+        assert abs(np.vdot(a, b)) > 0.95 * np.linalg.norm(a) * np.linalg.norm(b)
+
+
+def test_align_follows_the_longer_symbols_of_fst4w():
+    work = Workspace(mode := find_mode("fst4w"))
+    band = condition(baseband(Transmission(S, -10, 1500, 0.4, mode="fst4w")), 375)
+    aligned = align(band, Candidate(2.0, 0.3), work=work)
+    assert_allclose(aligned.fit[:4], [1.5 / mode.symbol_s, 0.4, 0, 0], atol=0.01)
+    assert aligned.fit.clock_error == 0
+    sent = aligned.cells()[np.arange(160), encode(S, "fst4w")]
+    assert abs(sent.sum()) > 0.98 * abs(sent).sum()

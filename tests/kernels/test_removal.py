@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 
 from wspr.kernels.removal import subtraction as kernel
 from wspr.protocol import encode
+from wspr.protocol.mode import find_mode
 from wspr.simulate import Transmission
 from wspr.stages import Candidate, Workspace, condition, subtract
 from wspr.stages.band import Waveform
@@ -110,3 +111,43 @@ def test_wiener_passes_a_weak_wide_peak_whole_despite_a_dip_in_it():
     spectrum[:100], spectrum[:2], spectrum[12:26] = 2, 4, 1
     response, _ = kernel.wiener(spectrum, np.empty(1000, np.complex64), low=300, high=450)
     assert response[60] == pytest.approx(0.75)
+
+
+def test_a_gliding_waveform_is_measured_and_subtracted_as_numpy_makes_it():
+    freqs = np.array([0, 3, 1, 2, 0]) / 256
+    edges = 256.0 * np.arange(6)
+    triangle = (1 - abs(np.arange(-40, 41)) / 40) / 40
+    smooth = np.convolve(np.pad(np.repeat(freqs, 256), 40, "edge"), triangle, "valid")
+    x = np.exp(2j * np.pi * (np.cumsum(smooth) - smooth)).astype(np.complex64)
+    waveform = Waveform(edges, freqs, np.append(0, np.cumsum(256 * freqs))[:5])
+    gains = kernel.despread((x, np.ones(1280, np.float32)), waveform, Workspace().floats, 40)
+    assert_allclose(gains, 1, atol=0.01)
+    kernel.subtract(x, waveform, gains, 1, 40)
+    assert abs(x).max() < 0.03
+
+
+def test_fst4w_is_subtracted_with_its_glides_and_its_longer_symbols():
+    work = Workspace(find_mode("fst4w"))
+    band = condition(baseband(Transmission(S, 20, 1520, 0.2, mode="fst4w", spread_hz=0.1)), 375)
+    replica = subtract(band, encode(S, "fst4w"), Candidate(22.2, 0.21), work=work)
+    assert (len(replica.gains), replica.fit.clock_error) == (640, pytest.approx(0, abs=2e-5))
+    assert np.mean(abs(band.samples[900:41000]) ** 2) - 1 < 1e-4 * replica.power
+
+
+def test_a_notch_is_as_wide_as_the_shares_that_its_filter_passed():
+    gains = (np.convolve(noise(660), np.hanning(13), "valid")).astype(np.complex64)
+    levels = abs(np.fft.fft(np.concatenate([gains, gains[::-1]]))) ** 2 / 900
+    shares = (np.sqrt(levels**2 + 4 * levels) - levels) / 2
+    width = kernel.notch_width(gains, 900, Workspace().floats)
+    assert width == pytest.approx(shares.sum() / 324, rel=1e-3)
+
+
+def test_a_notch_thins_the_cells_that_it_crosses():
+    tones, kept = np.random.default_rng(1).integers(0, 4, 162), np.ones(648, np.float32)
+    track = Waveform(64.0 + 256 * np.arange(163), (tones - 1.2) / 256, np.zeros(162))
+    kernel.thin_cells(kept, (0, 0, 0, 0, 0, 0), track, 0.5)
+    within = np.linspace(-0.25, 0.25, 51)
+    apart = np.arange(4)[:, None] - 0.3 - tones[:, None, None]
+    lost = 0.5 * (np.sinc(apart + within) ** 2).mean(axis=2)
+    expected = 1 - 0.75 * lost - 0.25 * np.pad(lost[:-1], ((1, 0), (0, 0)))
+    assert_allclose(kept.reshape(162, 4), expected, atol=0.04)

@@ -15,8 +15,9 @@ from hypothesis import strategies as st
 
 import wspr
 from wspr.memory import stations
-from wspr.memory.calls import read_callsigns
+from wspr.memory.hashtable import HashTable
 from wspr.memory.stations import read_stations
+from wspr.protocol.callsigns import Callsigns
 from wspr.simulate import Transmission
 
 HASHED = "<K1ABC> FN42AX 33"
@@ -113,7 +114,7 @@ def test_any_bytes_in_the_state_files_cost_only_their_own_lines(tmp_path, data):
     (tmp_path / "hashtable.txt").write_bytes(b" 6521 K1ABC FN42\n" + data)
     station = b"wspr-recall 1\n3dc308e2c3461 -50.00 0.00 0.00 0 0 K1ABC FN42 33\n"
     (tmp_path / "recall-x.txt").write_bytes(station + data)
-    assert read_callsigns(tmp_path).resolve(6521, "FN42AX") == "K1ABC"
+    assert Callsigns(HashTable(tmp_path)).resolve(6521, "FN42AX") == "K1ABC"
     assert [entry.station.freq_hz for entry in read_stations(tmp_path, "x")] == [-50]
 
 
@@ -186,7 +187,10 @@ def test_recall_expires_by_count_by_time_and_by_band_and_never_renews_itself(mon
         decoder = wspr.Decoder(recall=True)
         hear(decoder, S, time=NOON, dial_hz=7_038_600)
         return [
-            len(hear(decoder, S, snr_db=FAINT_DB, **{"dial_hz": 7_038_600} | given))
+            sum(
+                spot.method == "recall"
+                for spot in hear(decoder, S, snr_db=FAINT_DB, **{"dial_hz": 7_038_600} | given)
+            )
             for given in later
         ]
 

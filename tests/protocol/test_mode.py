@@ -18,11 +18,10 @@ def test_the_stages_follow_the_record_and_nothing_else(monkeypatch):
     """WSPR with its symbols in reverse order is decoded as such a mode, and not as WSPR."""
     backwards = replace(
         WSPR,
-        sync=WSPR.sync[::-1].copy(),
-        tones_of_bits=WSPR.tones_of_bits[::-1],
-        data_bits=lambda payload: WSPR.data_bits(payload)[::-1],
+        choices=WSPR.choices[::-1].copy(),
+        choose=lambda payload: WSPR.choose(payload)[::-1],
     )
-    monkeypatch.setattr("wspr.simulate.encode", lambda text: backwards.tones(pack(text)))
+    monkeypatch.setattr("wspr.simulate.encode", lambda text, _: backwards.tones(pack(text)))
     band = stages.condition(baseband(Transmission(S, -28)), 375)
 
     def payloads(mode):

@@ -1,4 +1,5 @@
 import csv
+from collections import defaultdict
 from math import inf
 
 import numpy as np
@@ -104,7 +105,7 @@ def test_deinterleaving_undoes_interleaving():
 
 
 def test_colliding_hashes_are_told_apart_by_the_square_or_not_at_all():
-    table, key = Callsigns(), protocol.call_hash("K1ABC")
+    table, key = Callsigns(defaultdict(tuple)), protocol.call_hash("K1ABC")
     table.learn(Heard("K1ABC", "FN42"))
     table.learn(Heard("K2PAI", "CN87"))
     assert [table.resolve(key, grid) for grid in ("FN42AX", "CN87AA", "JO22AA")] == [

@@ -234,7 +234,7 @@ def test_a_bad_file_is_refused_by_name_and_cause(tmp_path, name, data, cause):
         ([1e300], 12000, "large"),
         ([], 12000, "empty"),
         ([0.0], None, "needs its rate"),
-        (["a"], 12000, "numbers"),
+        (["a", 1], 12000, "numbers"),
         (np.zeros((2, 2, 2)), 12000, "shape"),
         (np.zeros((2, 99999)), 12000, "channels"),
         (np.broadcast_to(0.0, 10**11), 12000, "days"),

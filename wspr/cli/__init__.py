@@ -14,6 +14,7 @@ _COMMANDS = {
     "decode": "decode recordings",
     "listen": "decode a sound card, or a live stream from standard input",
     "explain": "show what the decoder did with a recording",
+    "learn": "add the stations in logs to a state folder, for --recall",
     "encode": "print the tones of a message",
     "simulate": "write a recording with known contents",
 }

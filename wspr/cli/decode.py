@@ -7,10 +7,16 @@ from collections.abc import Iterator
 from contextlib import ExitStack, nullcontext
 from typing import Any
 
-from wspr.cli.options import add_format_argument, add_shared_arguments, input_options, make_decoder
-from wspr.cli.process import UsageError, describe, warn
+from wspr.cli.options import (
+    add_output_arguments,
+    add_shared_arguments,
+    input_options,
+    make_decoder,
+    make_writer,
+    open_slot_log,
+)
+from wspr.cli.process import UsageError, describe, progress_bar, warn
 from wspr.decoder.api import Decoder, engine_of
-from wspr.output.tables import SpotWriter
 from wspr.recordings.folders import Unlisted, expand, without_doubles
 from wspr.recordings.joins import ALONE, with_joints
 from wspr.recordings.recording import Input
@@ -22,7 +28,8 @@ _Event = tuple[str, Spots | Exception | None]  # a file's spots, its error, or N
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("files", nargs="+", metavar="FILE", help="a recording, a folder of them, or - for stdin")
-    add_format_argument(parser)
+    add_output_arguments(parser)
+    add("--combine", action="store_true", help="the files are channels: antennas on one band")
     add("--jobs", type=int, metavar="N", help="files to decode at once (default: the cores)")
     add("--scheduler", metavar="ADDRESS", help="decode on this Dask cluster")
     add_shared_arguments(parser)
@@ -37,14 +44,18 @@ def run(args: argparse.Namespace) -> int:
     files = [os.fspath(path) for path in listed if not isinstance(path, Unlisted)]
     for problem in problems:
         warn(describe(problem))
-    writer = SpotWriter(sys.stdout, args.format, with_file=args.format != "table" or len(files) > 1)
+    writer = make_writer(args, with_file=args.format != "table" or len(files) > 1)
+    log = open_slot_log(args)
+    if args.combine and (problems or "-" in files):
+        raise UsageError("--combine needs files that can all be read")
     failed, noted = set(), list[str]()
     with ExitStack() as cleanup:
-        bar = _progress_bar(len(files), cleanup)
+        bar = progress_bar(len(files), cleanup, unit="file") if len(files) > 1 else None
         for file, event in _events(files, decoder, options, args, cleanup):
             with bar.external_write_mode(sys.stderr) if bar else nullcontext():
                 if isinstance(event, Spots):
                     writer.write(event, file)
+                    log(event)
                     for note in (note for note in event.notes if note not in noted):
                         warn(f"{file}: {note}")
                     noted = event.notes or noted  # what holds for slot after slot is said once
@@ -60,21 +71,6 @@ def run(args: argparse.Namespace) -> int:
     return 1 if failed or problems else 0
 
 
-def _progress_bar(n_files: int, cleanup: ExitStack) -> Any:
-    """A tqdm for a terminal, and otherwise None."""
-    if n_files < 2 or not sys.stderr.isatty():
-        return None
-    from tqdm import tqdm
-
-    tqdm.monitor_interval = 0  # that would be a thread, and workers are forked
-    try:
-        rows, columns = 24, os.get_terminal_size(sys.stderr.fileno()).columns or 80
-    except OSError:  # the null device may pass for a terminal
-        return None
-    bar = tqdm(total=n_files, unit="file", leave=False, nrows=rows, ncols=columns - 1)
-    return cleanup.enter_context(bar)
-
-
 def _events(
     files: list[str],
     decoder: Decoder,
@@ -82,6 +78,15 @@ def _events(
     args: argparse.Namespace,
     cleanup: ExitStack,
 ) -> Iterator[_Event]:
+    if args.combine:
+        try:
+            yield from ((files[0], spots) for spots in decoder.decode_slots(files, **options))
+        except (OSError, ValueError) as error:
+            named = (file for file in files if str(error).startswith(f"{file}: "))
+            yield getattr(error, "filename", None) or next(named, files[0]), error
+        else:
+            yield files[0], None
+        return
     is_serial = args.recall or "-" in files
     if is_serial and (args.scheduler or (args.jobs or 1) > 1):
         warn("with --recall or standard input, files are decoded here and one at a time")
@@ -104,7 +109,7 @@ def _events(
         try:
             source = sys.stdin.buffer if file == "-" else file
             for spots in engine.slots(source, described, joint):
-                yield file, engine.name_calls(spots)
+                yield file, engine.complete(spots)
         except (OSError, ValueError) as error:
             yield file, error
         yield file, None

@@ -17,7 +17,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("file", nargs="?", metavar="FILE", help="a recording, or - for stdin")
     add("--out", metavar="PAGE.html", help="write a page with pictures (needs matplotlib)")
-    add("--freq", type=float, metavar="HZ", help="follow the signal at this audio frequency")
+    choose = parser.add_mutually_exclusive_group().add_argument
+    choose("--freq", type=float, metavar="HZ", help="follow the signal at this audio frequency")
+    choose("--call", help="or that of this station")
     add("--viterbi", action="store_true", help="work through the Viterbi algorithm on a short code")
     add("--sequential", action="store_true", help="compare Fano's and Jelinek's work against SNR")
     add_shared_arguments(parser)
@@ -43,7 +45,11 @@ def run(args: argparse.Namespace) -> int:
     if args.file:
         source = sys.stdin.buffer if args.file == "-" else args.file
         sections += explain(
-            source, freq_hz=args.freq, decoder=make_decoder(args), **input_options(args)
+            source,
+            freq_hz=args.freq,
+            call=args.call,
+            decoder=make_decoder(args),
+            **input_options(args),
         )
     if args.viterbi:
         sections += viterbi_example()
@@ -51,7 +57,10 @@ def run(args: argparse.Namespace) -> int:
         sections += sequential_comparison()
     if args.out:
         page = as_html(
-            sections, os.path.basename(args.file) if args.file else "Decoding convolutional codes"
+            sections,
+            f"Inside a WSPR receiver: {os.path.basename(args.file)}"
+            if args.file
+            else "Decoding convolutional codes",
         )
         if args.out.lower().endswith(SUFFIXES):
             keep_recording(args.out)

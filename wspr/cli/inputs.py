@@ -49,7 +49,7 @@ def open_card(
     channels = options["channels"] or max(2 if is_iq else 1, options["channel"] or 1)
     card = SoundCard(wanted, options["rate"], channels, lambda note: warn(f"{card.name}: {note}"))
     cleanup.callback(card.close)
-    warn(f"listening to {card.name} at {card.rate:.10g} Hz; a slot ends at each even minute")
+    warn(f"listening to {card.name} at {card.rate:.10g} Hz; spots come as each slot ends")
     levels = LevelWatch(card.rate, channels, options["channel"])
 
     def poll(_: int) -> bytes | None:

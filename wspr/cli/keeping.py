@@ -1,12 +1,13 @@
-"""Writing a file where a recording may be, without losing the recording."""
+"""Writing files without loss: of a recording that is in the way, or of the spots."""
 
 import os
 import zlib
+from collections.abc import Callable
 from contextlib import suppress
 from itertools import count
 
 from wspr.cli.process import warn
-from wspr.system import get_attribute, set_attribute
+from wspr.system import get_attribute, locked, set_attribute
 
 # An extended attribute with the checksum of what `simulate` wrote, which it may write over.
 _MARK = "user.wspr.simulated"
@@ -43,3 +44,13 @@ def _is_simulated(path: str, contents: bytes) -> bool:
 
 def _checksum(contents: bytes) -> bytes:
     return b"%08x" % zlib.crc32(contents)
+
+
+def write_or_warn(write: Callable[[str, bytes], None], folder: str, name: str, data: bytes) -> None:
+    """For a drop-in's own files. One that cannot be written must not cost the spots."""
+    path = os.path.join(folder, name)
+    try:
+        with locked(folder):
+            write(path, data)
+    except OSError as error:
+        warn(f"cannot write {path}: {error.strerror}")

@@ -8,11 +8,17 @@ import sys
 from contextlib import ExitStack
 
 from wspr.cli.inputs import LiveInput, Poll, open_card, poll_stdin, print_devices
-from wspr.cli.options import add_format_argument, add_shared_arguments, input_options, make_decoder
+from wspr.cli.options import (
+    add_output_arguments,
+    add_shared_arguments,
+    input_options,
+    make_decoder,
+    make_writer,
+    open_slot_log,
+)
 from wspr.cli.process import UsageError, checking_usage, warn
 from wspr.decoder.stream import Stream
 from wspr.errors import RecordingError
-from wspr.output.tables import SpotWriter
 from wspr.output.wsprnet import Uploader
 from wspr.recordings.labels.times import as_utc
 from wspr.recordings.pipes import open_pipe
@@ -25,7 +31,7 @@ _READ_BYTES = 1 << 18
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_format_argument(parser)
+    add_output_arguments(parser)
     add = parser.add_argument
     add("--device", metavar="NAME", help="a sound card: part of its name, its number, or default")
     add("--list-devices", action="store_true", help="list the sound cards, and stop")
@@ -34,7 +40,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("WSPRnet").add_argument
     add("--upload", action="store_true", help="publish spots; needs --call, --grid and --state")
     add("--call", help="the reporter's callsign")
-    add("--grid", help="the reporter's locator")
     add("--own-call", action="store_true", help="publish spots of the reporter's own call too")
     add("--upload-url", default=WSPRNET_URL, metavar="URL", help=f"default: {WSPRNET_URL}")
 
@@ -48,7 +53,7 @@ def run(args: argparse.Namespace) -> int:
     options = input_options(args)
     with checking_usage():
         start = args.start and as_utc(args.start)
-    writer = SpotWriter(sys.stdout, args.format, with_file=False)
+    writer, log = make_writer(args, with_file=False), open_slot_log(args)
     stopped: list[int] = []
     with ExitStack() as cleanup:
         for number in stop_signals():
@@ -61,6 +66,7 @@ def run(args: argparse.Namespace) -> int:
                 uploader.add(spots, args.minutes or 2)
             writer.write(spots)
             writer.end()
+            log(spots)
             for line in [_summary(spots), *spots.notes, *([] if spots else assumed)]:
                 warn(f"{spots.time:%Y-%m-%d %H:%M}: {line}")
             assumed.clear()

@@ -1,18 +1,22 @@
 """The options that decode, listen and explain share."""
 
 import argparse
+import sys
 from collections.abc import Callable
 from dataclasses import fields
 from functools import partial
+from math import isfinite
 from typing import Any, TypeVar
 
-from wspr.cli.process import checking_usage
+from wspr.cli.process import UsageError, checking_usage, describe, warn
 from wspr.decoder.api import Decoder
 from wspr.decoder.depths import DEPTHS
 from wspr.decoder.settings import AUDIO_RANGE_HZ, CLASSIC_DECODERS, DT_RANGE_S
-from wspr.output.tables import FORMATS
+from wspr.output.tables import FORMATS, SpotWriter
+from wspr.protocol.mode import MINUTES
 from wspr.recordings.labels.dial import band_dial_hz, parse_frequency_hz
 from wspr.recordings.recording import Input
+from wspr.spot import Spots
 
 _T = TypeVar("_T")
 
@@ -29,7 +33,9 @@ def checked(parse: Callable[[str], _T]) -> Callable[[str], _T]:
     return parse_option
 
 
-def add_format_argument(parser: argparse.ArgumentParser) -> None:
+def add_output_arguments(parser: argparse.ArgumentParser) -> None:
+    """Those of the spots' format, and of the log of slots."""
+
     def known(name: str) -> str:
         if name not in FORMATS:
             hint = "for JSON, type --format jsonl" if "json" in name.lower() else ", ".join(FORMATS)
@@ -39,6 +45,41 @@ def add_format_argument(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--format", type=checked(known), choices=FORMATS, default="table", help="default: table"
     )
+    parser.add_argument("--noise-log", metavar="CSV", help="add a line to this file for every slot")
+    parser.add_argument(
+        "--calibration", type=float, metavar="DBM", help="the power that reads 0 dBFS, for that log"
+    )
+
+
+def make_writer(args: argparse.Namespace, *, with_file: bool) -> SpotWriter:
+    columns = {"with_mode": args.mode != "wspr", "with_path": bool(args.grid)}
+    return SpotWriter(sys.stdout, args.format, with_file=with_file, **columns)
+
+
+def open_slot_log(args: argparse.Namespace) -> Callable[[Spots], None]:
+    """What logs a result's slots, if that was asked for. Later trouble must not cost the spots."""
+    if args.calibration is not None and not (args.noise_log and isfinite(args.calibration)):
+        raise UsageError("--calibration must be a number of dBm, and needs --noise-log")
+    if not args.noise_log:
+        return lambda _: None
+    from wspr.output.slot_log import SlotLog
+
+    log = SlotLog(args.noise_log, args.calibration)
+
+    def add(spots: Spots) -> None:
+        try:
+            log.add(spots.slots)
+        except OSError as error:
+            warn(describe(error, args.noise_log))
+
+    return add
+
+
+def add_mode_arguments(add: Callable[..., object], modes: str) -> None:
+    """The mode, of which `modes` lists the choices, and the length of its slots."""
+    add("--mode", type=str.lower, default="wspr", help=f"{modes} (default: wspr)")
+    lengths = "of a slot: 15 is WSPR-15; FST4W has all four (default: 2)"
+    add("--minutes", type=int, choices=MINUTES["fst4w"], help=lengths)
 
 
 def add_shared_arguments(parser: argparse.ArgumentParser, *, is_stream: bool = False) -> None:
@@ -46,7 +87,8 @@ def add_shared_arguments(parser: argparse.ArgumentParser, *, is_stream: bool = F
     add = parser.add_argument_group("decoding").add_argument
     add("--depth", choices=DEPTHS, default="normal", help="how hard to try (default: normal)")
     add("--state", metavar="DIR", help="keep what was heard in this folder, between runs")
-    add("--recall", action="store_true", help="recognise messages heard before, several dB lower")
+    add("--recall", action="store_true", help="use the stations heard before, to hear them lower")
+    add("--grid", metavar="LOCATOR", help="the receiver's, which gives distances and bearings")
     add("--budget", type=float, metavar="SECONDS", help="the most time to spend on a slot")
     add_range = partial(add, type=float, nargs=2, metavar=("LOW", "HIGH"))
     add_range("--dt-range", help=f"start offsets to search, within ±115 s (default: {DT_RANGE_S})")
@@ -70,12 +112,14 @@ def add_shared_arguments(parser: argparse.ArgumentParser, *, is_stream: bool = F
     add("--iq", action="store_true", default=None, help="the two channels are I and Q")
     add("--centre", dest="centre_hz", help="at 0 Hz of IQ (default: the dial + 1500 Hz)", **in_mhz)
     add("--mirror", action="store_true", default=None, help="lower sideband, or I and Q swapped")
-    add("--minutes", type=int, choices=(2, 15), help="15 for WSPR-15")
+    add_mode_arguments(add, "wspr, fst4w, or wspr,fst4w for both")
     add("--no-guess", dest="guess", action="store_false", help="take the input only as described")
 
 
 @checking_usage()
 def make_decoder(args: argparse.Namespace) -> Decoder:
+    if args.classic and "fst4w" in args.mode:
+        raise ValueError("the classic chain decodes WSPR alone, and not FST4W")
     return Decoder(
         args.depth,
         state=args.state,
@@ -85,6 +129,7 @@ def make_decoder(args: argparse.Namespace) -> Decoder:
         audio_range_hz=args.audio_range,
         max_drift_hz=args.max_drift,
         budget_s=args.budget,
+        grid=args.grid,
     )
 
 

@@ -5,10 +5,10 @@ import gc
 import os
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from importlib import import_module
 from types import ModuleType
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from wspr.errors import printable
 from wspr.system import is_closed_pipe, prepare_output
@@ -49,6 +49,21 @@ def warn(message: str) -> None:
     with suppress(OSError):
         sys.stderr.write(f"wspr: {printable(message)}\n")
         sys.stderr.flush()
+
+
+def progress_bar(total: int, cleanup: ExitStack, **options: Any) -> Any:
+    """A tqdm for a terminal, and otherwise None."""
+    if not (total and sys.stderr.isatty()):
+        return None
+    from tqdm import tqdm
+
+    tqdm.monitor_interval = 0  # that would be a thread, and workers are forked
+    try:
+        rows, columns = 24, os.get_terminal_size(sys.stderr.fileno()).columns or 80
+    except OSError:  # the null device may pass for a terminal
+        return None
+    bar = tqdm(total=total, leave=False, nrows=rows, ncols=columns - 1, **options)
+    return cleanup.enter_context(bar)
 
 
 def describe(error: BaseException, name: str = "") -> str:

@@ -21,10 +21,11 @@ Stands in for wsprd. infile is a .wav or .c2 file, or anything else that `wspr d
   -H        use no stored callsigns or stations, and store none
   -q -s -B  fast
   -d        deep
-  -o N      deep, and recall stations heard before
+  -o N      deep, and use the stations heard before
+  -n        add the Doppler spread to each line of ALL_WSPR.TXT
   -C N, -z X, -J, -v, -t   accepted, and without effect
 """
-_FLAGS = "a:BcC:de:f:HJmo:qstvwz:"
+_FLAGS = "a:BcC:de:f:HJmno:qstvwz:"
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -1,6 +1,5 @@
 """One run of `wspr-wsprd`: what its flags mean, and what it writes."""
 
-import os
 import sys
 from collections.abc import Callable
 from contextlib import suppress
@@ -9,6 +8,7 @@ from math import isfinite
 
 import numpy as np
 
+from wspr.cli.keeping import write_or_warn
 from wspr.cli.process import warn
 from wspr.decoder.api import Decoder, engine_of
 from wspr.decoder.engine import Engine
@@ -27,7 +27,6 @@ from wspr.recordings.labels.dial import parse_mhz
 from wspr.recordings.labels.label import radio_hz
 from wspr.recordings.recording import Input
 from wspr.spot import Spot, Spots, join_slots
-from wspr.system import locked
 
 C2_NAME = "000000_0001.c2"
 # wsprdaemon's calibrated noise level depends on both of these: a tone of A counts has magnitude
@@ -46,7 +45,8 @@ def run(path: str, flags: dict[str, str]) -> int:
     dial_hz = 0.0 if path.lower().endswith(".c2") else _flag_value("f", flags, parse_mhz)
     options = Input(dial_hz=radio_hz(dial_hz), minutes=15 if "m" in flags else None, guess=False)
     try:
-        first, found = _decode(engine_of(_decoder(flags, error_hz)), path, options)
+        engine = engine_of(_decoder(flags, error_hz))
+        first, found, spreads_hz = _decode(engine, path, options, "n" in flags)
     except OSError as error:
         print(f"Cannot open data file {path!r}: {error.strerror}", file=sys.stderr)
         return 1
@@ -60,9 +60,10 @@ def run(path: str, flags: dict[str, str]) -> int:
     lines = [wsprd_line(spot) for spot in spots]
     if "c" in flags:
         lines.insert(0, f"Writing {C2_NAME}\n")
-        _write(replace_file, ".", C2_NAME, _c2(first, "s" in flags, error_hz))
-    _write(append_lines, flags["a"], "ALL_WSPR.TXT", "".join(map(all_wspr_line, spots)).encode())
-    _write(
+        write_or_warn(replace_file, ".", C2_NAME, _c2(first, "s" in flags, error_hz))
+    logged = "".join(map(all_wspr_line, spots, spreads_hz))
+    write_or_warn(append_lines, flags["a"], "ALL_WSPR.TXT", logged.encode())
+    write_or_warn(
         replace_file, flags["a"], "wspr_spots.txt", "".join(map(wspr_spots_line, spots)).encode()
     )
     sys.stdout.writelines([*lines, WSPRD_END])
@@ -84,24 +85,33 @@ def _finite(text: str) -> float:
     raise ValueError(f"{text!r} is not a number")
 
 
-def _decode(engine: Engine, path: str, options: Input) -> tuple[Trace, Spots]:
-    """The first slot's trace, and every spot."""
-    first, slots = None, []
+def _decode(
+    engine: Engine, path: str, options: Input, with_spreads: bool
+) -> tuple[Trace, Spots, list[float | None]]:
+    """The first slot's trace, every spot, and each one's spread if that is wanted."""
+    first, slots, spreads_hz = None, list[Spots](), list[float | None]()
+
+    def take(trace: Trace) -> Trace:
+        slots.append(trace.spots)
+        spreads_hz.extend(
+            trace.origins[s].spread_hz() if with_spreads else None for s in trace.spots
+        )
+        return first or trace
+
     try:
         for trace in engine.traces(path, options):
-            first = first or trace
-            slots.append(trace.spots)
+            first = take(trace)
     except RecordingError as error:
         if first:
             warn(str(error))
         elif blind := read_as_wsprd(path, options):
             warn(f"{error}; it is taken as wsprd would take it")
-            first = next(engine.traces(*blind))
-            slots.append(Spots(first.spots))
+            first = take(next(engine.traces(*blind)))
+            first.spots.notes.clear()
         else:
             raise
     assert first
-    return first, join_slots(map(engine.name_calls, slots))
+    return first, join_slots(map(engine.completion.name_calls, slots)), spreads_hz
 
 
 def _decoder(flags: dict[str, str], error_hz: float) -> Decoder:
@@ -133,13 +143,3 @@ def _c2(trace: Trace, whole: bool, error_hz: float) -> bytes:
     if not tuning.is_iq:
         samples = samples[:_C2_AUDIO_SAMPLES] * np.float32(_C2_SCALE)
     return c2_bytes(samples, C2_NAME, tuning.mode.minutes, (tuning.dial_hz or 0) - error_hz)
-
-
-def _write(write: Callable[[str, bytes], None], folder: str, name: str, data: bytes) -> None:
-    """A file that cannot be written must not cost the spots."""
-    path = os.path.join(folder, name)
-    try:
-        with locked(folder):
-            write(path, data)
-    except OSError as error:
-        warn(f"cannot write {path}: {error.strerror}")

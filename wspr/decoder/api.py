@@ -11,6 +11,7 @@ from wspr.decoder.options import (
     Depth,
     InputOptions,
     check_names,
+    check_types,
     checked_input,
 )
 from wspr.decoder.settings import Settings
@@ -36,10 +37,13 @@ class Decoder:
         audio_range_hz: Span | None = None,
         max_drift_hz: float | None = None,
         budget_s: float | None = None,
+        grid: str | None = None,
     ) -> None:
-        settings = Settings(
-            depth, classic, recall, dt_range_s, audio_range_hz, max_drift_hz, budget_s
-        )
+        given: dict[str, Any] = {"depth": depth, "classic": classic, "recall": recall}
+        given |= {"dt_range_s": dt_range_s, "audio_range_hz": audio_range_hz}
+        given |= {"max_drift_hz": max_drift_hz, "budget_s": budget_s, "grid": grid}
+        check_types(given | {"state": state})
+        settings = Settings(**given)
         self._engine = Engine(settings, None if state is None else os.path.abspath(state))
 
     def decode(self, source: Source, **options: Unpack[InputOptions]) -> Spots:
@@ -48,7 +52,7 @@ class Decoder:
 
     def decode_slots(self, source: Source, **options: Unpack[InputOptions]) -> Iterator[Spots]:
         """As `decode`, but slot by slot while a long recording is read."""
-        return map(self._engine.name_calls, self._engine.slots(source, checked_input(options)))
+        return map(self._engine.complete, self._engine.slots(source, checked_input(options)))
 
 
 def engine_of(decoder: Decoder | None) -> Engine:
@@ -59,17 +63,19 @@ def engine_of(decoder: Decoder | None) -> Engine:
 def decode(source: Source, **options: Unpack[DecodeOptions]) -> Spots:
     """Every spot in a path, a binary file object or an array, from a new `Decoder`.
 
+    Several channels are combined, and a list of files is taken for the channels of one recording.
     Input that cannot be read raises `RecordingError`, which is a `ValueError`, or `OSError`.
 
     How to decode; these are also the arguments of `Decoder`:
         depth: "fast", "normal" (the default) or "deep".
         state: a folder in which to keep what was heard between runs. Without it nothing is written.
-        recall: also recognise messages that were decoded before, several dB lower.
+        recall: also use the stations that were heard before, or are in `state`, to hear them lower.
         classic: "fano" or "jelinek" runs the classic chain alone, in place of `depth`.
         dt_range_s, audio_range_hz: where to search, in place of (-5, 7) and (1390, 1610), and of
             the wider look for strays that "normal" and "deep" end with.
         max_drift_hz: up to 60; by default 20, or 4.5 when fast or classic.
         budget_s: the most time to spend on a slot. A result that is cut short says so.
+        grid: the receiver's locator, which gives each spot its distance and bearing.
 
     What the input is, if it does not say so itself:
         rate: the true sample rate, which an array needs.
@@ -80,7 +86,8 @@ def decode(source: Source, **options: Unpack[DecodeOptions]) -> Spots:
         channel: decode this one alone, counting from 1.
         iq, centre_hz: two channels are I and Q; the radio frequency at their 0 Hz.
         mirror: it is the lower sideband, or I and Q are swapped.
-        minutes: 15 for WSPR-15.
+        mode: "wspr" (the default), "fst4w", or "wspr,fst4w" for both.
+        minutes: the length of a slot: 2, 15 for WSPR-15, or in FST4W also 5, 15 or 30.
         guess: False takes the input only as it is described, even if that is plainly wrong.
 
     >>> from wspr.simulate import Transmission, simulate_audio

@@ -113,4 +113,4 @@ def _decode_with(engine: Engine, path: Path, joint: Joint, options: Input) -> _O
 def _result(engine: Engine, path: Path, outcome: _Outcome) -> Result:
     slots, error = outcome
     path = path.path if isinstance(path, Unlisted) else path
-    return Result(path, join_slots(map(engine.name_calls, slots)) if slots else Spots(), error)
+    return Result(path, join_slots(map(engine.complete, slots)) if slots else Spots(), error)

@@ -16,6 +16,7 @@ Quarry = Literal[
     "strays",  # those outside the usual ranges of start and frequency
     "stretches",  # those whose symbols are too long or too short
 ]
+NEED_SYNC_BITS = ("pairs", "stretches")  # so only WSPR has these
 
 
 class Round(NamedTuple):
@@ -50,6 +51,7 @@ class Effort(NamedTuple):
     """A depth: its rounds, cheapest first. Each runs once the ones before it find no more."""
 
     rounds: tuple[Round, ...]
+    known_rounds: tuple[Round, ...]  # that call the roll of known stations, after all of those
     max_passes: int  # that decode something
     max_drift_hz: float  # unless the user says otherwise
     refit: bool  # whether a signal is subtracted afresh once its neighbours are gone
@@ -60,9 +62,13 @@ class Effort(NamedTuple):
         rounds, limit_hz = self.rounds, self.max_drift_hz if max_drift_hz is None else max_drift_hz
         if limit_hz > max(r.max_drift_hz for r in rounds):
             rounds = (*rounds, _curved(_QUICK, _QUICK.min_search_score, _QUICK.min_align_score))
-        capped = [r._replace(max_drift_hz=min(r.max_drift_hz, limit_hz)) for r in rounds]
-        capped = [r._replace(max_bend_hz=min(r.max_bend_hz, limit_hz / 4)) for r in capped]
-        return self._replace(rounds=tuple(capped))
+
+        def capped(r: Round) -> Round:
+            drift_hz, bend_hz = min(r.max_drift_hz, limit_hz), min(r.max_bend_hz, limit_hz / 4)
+            return r._replace(max_drift_hz=drift_hz, max_bend_hz=bend_hz)
+
+        known = tuple(map(capped, self.known_rounds))
+        return self._replace(rounds=tuple(map(capped, rounds)), known_rounds=known)
 
 
 def _curved(round_: Round, min_search_score: float, min_align_score: float) -> Round:
@@ -88,11 +94,24 @@ _PAIRS = _WEAK._replace(min_search_score=12.0, seeks="pairs")
 _STRAYS = _WEAK._replace(min_search_score=5.0, min_align_score=4.0, seeks="strays", cost_bits=3.0)
 _PLAIN_STRAYS = _STRAYS._replace(min_search_score=6.5, max_drift_hz=1.1, min_bump=1.35)
 _STRETCHES = _QUICK._replace(min_search_score=6.5, seeks="stretches", min_bump=4.0, cost_bits=6.0)
+_KNOWN = Round(4.2, 3.2, 24, 20_000, 1.1, retime_from_score=7.0, polish_from_bits=3.0)
+_FAINT_KNOWN = Round(
+    3.2, 3.0, 20, 50_000, n_models=3, retime_from_score=5.5, polish_from_bits=-4.0
+)._replace(settles=True)
+_STEADY_KNOWN = _FAINT_KNOWN._replace(min_search_score=3.0, max_drift_hz=0.0)
 SOUNDING = Round(4.8, 3.5, 48, 20_000, retime_from_score=9.0)  # only to learn where signals are
 DEPTHS = {
-    "fast": Effort((_QUICK,), 3, USUAL_DRIFT_HZ, refit=False, care=0.3),
+    "fast": Effort(
+        (_QUICK,),
+        (_KNOWN._replace(min_search_score=5.5),),
+        3,
+        USUAL_DRIFT_HZ,
+        refit=False,
+        care=0.3,
+    ),
     "normal": Effort(
         (_STRONG, _WEAK, _curved(_WEAK, 4.9, 4.0), _STEADY, _PAIRS, _PLAIN_STRAYS, _STRETCHES),
+        (_KNOWN,),
         25,
         20.0,
         refit=True,
@@ -102,6 +121,7 @@ DEPTHS = {
             *(_STRONG, _FAINT, _curved(_FAINT, 4.0, 3.5), _FAINT_STEADY),
             *(_PAIRS, _STEPPING, _COMB, _COVERED, _STRAYS, _STRETCHES),
         ),
+        (_FAINT_KNOWN, _STEADY_KNOWN),
         40,
         20.0,
         refit=True,

@@ -1,34 +1,47 @@
 """What stands behind a `Decoder`, a `Stream`, a batch and `explain` alike."""
 
 from collections.abc import Iterator, Sequence
-from functools import partial
+from contextlib import ExitStack, closing, contextmanager
+from functools import cached_property, partial
+from typing import TYPE_CHECKING
 
+from wspr.decoder.completion import Completion
 from wspr.decoder.guesses import Cut, Guesser
-from wspr.decoder.one_slot.channels import Trace, decode_channels
+from wspr.decoder.one_slot.channels import Trace
+from wspr.decoder.one_slot.panes import decode_panes
+from wspr.decoder.one_slot.passes import Task
 from wspr.decoder.rhythm import each_slot
 from wspr.decoder.settings import Settings
 from wspr.errors import RecordingError
-from wspr.memory.calls import CallMemory
-from wspr.memory.stations import StationMemory
-from wspr.protocol.mode import Mode
 from wspr.recordings.joins import ALONE, Joint
 from wspr.recordings.recording import Input
 from wspr.recordings.reel import Reel
-from wspr.recordings.slots import Slot
-from wspr.recordings.source import Source, open_recordings, source_name
-from wspr.spot import Spot, Spots
+from wspr.recordings.slots import Slot, Tuning
+from wspr.recordings.source import Source, channel_files, open_recordings, source_name
+from wspr.spot import SlotSummary, Spot, Spots
 from wspr.stages.workspace import Workspace
+
+if TYPE_CHECKING:
+    from wspr.memory.stations import StationMemory
 
 
 class Engine:
     """Settings, with the plans and the memory that last from one slot to the next.
 
-    Hashed calls stay unresolved until `name_calls`, which a batch leaves to one process.
+    A slot's spots lack what needs earlier slots until `complete`, which a batch leaves to one
+    process.
     """
 
     def __init__(self, settings: Settings, folder: str | None = None) -> None:
-        self.settings, self.name_calls = settings, CallMemory(folder).name_calls
-        self._stations, self._works = StationMemory(folder), dict[Mode, Workspace]()
+        self.settings, self._folder, self._work = settings, folder, Workspace()
+        self.completion = Completion(settings, folder)
+        self.complete = self.completion.complete
+
+    @cached_property
+    def _stations(self) -> "StationMemory":
+        from wspr.memory.stations import StationMemory
+
+        return StationMemory(self._folder)
 
     def slots(self, source: Source, options: Input, joint: Joint = ALONE) -> Iterator[Spots]:
         """The spots of each slot; or an empty list, for a file whose slots belong to others."""
@@ -39,18 +52,32 @@ class Engine:
             yield Spots()
 
     def traces(
-        self, source: Source, options: Input, joint: Joint = ALONE, *, keep_attempts: bool = False
+        self,
+        source: Source,
+        options: Input,
+        joint: Joint = ALONE,
+        *,
+        keep_attempts: bool = False,
     ) -> Iterator[Trace]:
         """What was done with each slot of each recording in a source."""
-        try:
-            for recording in open_recordings(source, options):
-                yield from self._play(Reel(recording, options, joint), options, keep_attempts)
-        except RecordingError as error:
-            raise RecordingError(f"{source_name(source)}: {error}") from None
+        first, *others = channel_files(source) or [source]
+        with ExitStack() as cleanup:
+            beside = [(source_name(other), _open(other, options, cleanup)) for other in others]
+            with _naming(first):
+                for recording in open_recordings(first, options):
+                    if beside:
+                        from wspr.recordings.abreast import Abreast
 
-    def guesser(self, options: Input, mode: Mode) -> Guesser:
+                        reel: Reel = Abreast(recording, beside, options)
+                    else:
+                        reel = Reel(recording, options, joint)
+                    yield from self._play(reel, options, keep_attempts)
+
+    def guesser(self, options: Input, tuning: Tuning) -> Guesser:
         """One for each recording or stream."""
-        return Guesser(self.settings, options, self._work(mode))
+        if self.settings.classic and not all(mode.deinterleave for mode in tuning.modes):
+            raise ValueError("the classic chain decodes WSPR alone, and not FST4W")
+        return Guesser(self.settings.in_band_of(tuning.mode), options, self._work)
 
     def decode_slot(
         self,
@@ -64,21 +91,28 @@ class Engine:
         notes: list[str] = []
 
         def once(slot: Slot, settings: Settings, deadline: float) -> Trace:
-            stations = self._stations.stations(slot, notes) if settings.recall else []
-            work = self._work(slot.tuning.mode)
-            return decode_channels(slot, settings, deadline, work, stations, earlier, keep_attempts)
+            task = Task(settings, slot.tuning.modes, slot.dt_range_s, deadline)
+            if self._recalls(slot):
+                task = task._replace(stations=self._stations.stations(slot, notes))
+            if settings.recall:
+                task = task._replace(rolls=self.completion.known.rolls(task.modes, notes))
+            task = task._replace(attempts=[] if keep_attempts else None)
+            return decode_panes(slot, task, self._work, earlier)
 
         trace = guesser.decode(cut, once, budget_s)
-        if self.settings.recall:
-            self._stations.remember(trace.slot, trace.stations, notes)
-        trace.spots.notes += notes
+        slot, spots = trace.slot, trace.spots
+        if self._recalls(slot):
+            self._stations.remember(slot, trace.stations, notes)
+        spots.notes += notes
+        measured = spots.noise_dbfs, slot.overloads, len(spots), spots.median_dt_s
+        spots.slots = [SlotSummary(slot.time, slot.offset_s, slot.tuning.dial_hz, *measured)]
         return trace
 
-    def _work(self, mode: Mode) -> Workspace:
-        return self._works.get(mode) or self._works.setdefault(mode, Workspace(mode))
+    def _recalls(self, slot: Slot) -> bool:
+        return self.settings.recall and slot.tuning.mode.name == "wspr"
 
     def _play(self, reel: Reel, options: Input, keep_attempts: bool) -> Iterator[Trace]:
-        guesser, has_spots = self.guesser(options, reel.tuning.mode), False
+        guesser, has_spots = self.guesser(options, reel.tuning), False
         earlier: list[Spot] = []
         decode = partial(self.decode_slot, guesser, earlier=earlier, keep_attempts=keep_attempts)
         for trace in each_slot(reel, guesser, decode):
@@ -87,3 +121,17 @@ class Engine:
                 trace.spots.notes += reel.how_it_was_read()
             trace.spots.notes[:0] = reel.new_notes()
             yield trace
+
+
+@contextmanager
+def _naming(source: Source) -> Iterator[None]:
+    try:
+        yield
+    except RecordingError as error:
+        raise RecordingError(f"{source_name(source)}: {error}") from None
+
+
+def _open(source: Source, options: Input, cleanup: ExitStack) -> Reel:
+    with _naming(source):
+        recordings = cleanup.enter_context(closing(open_recordings(source, options)))
+        return Reel(next(recordings), options, ALONE)

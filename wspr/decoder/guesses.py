@@ -57,12 +57,12 @@ class Guesser:
 
     def __init__(self, settings: Settings, options: Input, work: Workspace) -> None:
         self.reading = Reading()
-        self._settings, self._options, self._work = settings, options, work
+        self.settings, self._options, self._work = settings, options, work
         self._is_confirmed = False  # whether that reading has given spots
 
     def decode(self, cut: Cut, receive: Receive, budget_s: float | None = None) -> Trace:
         """The slot's trace under the reading that gives most, with notes on what was guessed."""
-        settings = replace(self._settings, budget_s=budget_s) if budget_s else self._settings
+        settings = replace(self.settings, budget_s=budget_s) if budget_s else self.settings
         deadline = 0.0
 
         def taken(reading: Reading) -> Trace:
@@ -92,7 +92,7 @@ class Guesser:
         """The starts of a few transmissions within half a slot, in a recording of unknown time."""
 
         def sounded(reading: Reading, needs_bumps: bool) -> Sounded:
-            slot, range_hz = reading.of(cut, (-FAR_S, FAR_S)), self._settings.range_hz
+            slot, range_hz = reading.of(cut, (-FAR_S, FAR_S)), self.settings.range_hz
             return sound(slot, range_hz, inf, self._work, needs_bumps=needs_bumps)
 
         reading = self.reading
@@ -105,6 +105,8 @@ class Guesser:
         return [fit.dt_s for fit in fits]
 
     def _better(self, cut: Cut, trace: Trace, reading: Reading, deadline: float) -> Reading | None:
+        if trace.slot.tuning.mode.has_panes:
+            return None
         is_leak = not self._is_confirmed and _is_drowned_by_alternative(trace.slot)
         if trace.usual and not is_leak:
             return _centred(reading, trace.usual, trace.slot) if trace.has_bumps else None
@@ -129,8 +131,8 @@ class Guesser:
 
     def _fitted(self, reading: Reading, fits: list[Candidate]) -> Reading:
         start_s, _ = agreed_start_s([fit.dt_s for fit in fits])
-        (early_s, late_s), (low_hz, high_hz) = self._settings.starts_s, self._settings.range_hz
-        spare_s = ON_TIME_S if self._settings.dt_range_s is None else 0.0
+        (early_s, late_s), (low_hz, high_hz) = self.settings.starts_s, self.settings.range_hz
+        spare_s = ON_TIME_S if self.settings.dt_range_s is None else 0.0
         return reading._replace(
             shift_s=0.0 if early_s + spare_s <= start_s <= late_s - spare_s else round(start_s),
             is_wide=not any(low_hz <= fit.freq_hz <= high_hz for fit in fits),
@@ -138,7 +140,7 @@ class Guesser:
 
     def _forbidden(self, reading: Reading) -> list[str]:
         """A hint for each guess in it that the user's options rule out."""
-        settings, options, hints = self._settings, self._options, []
+        settings, options, hints = self.settings, self._options, []
         if reading.is_mirrored and not (options.guess and options.mirror is None):
             hints.append(f"{_MIRRORED}: try {'without ' * bool(options.mirror)}--mirror")
         if reading.shift_s and not (options.guess and settings.dt_range_s is None):

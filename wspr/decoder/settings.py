@@ -1,9 +1,11 @@
 """What the user may choose about decoding."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from wspr.decoder.depths import DEPTHS, Effort
-from wspr.protocol.baseband import CENTRE_HZ
+from wspr.protocol.baseband import CENTRE_HZ, NOMINAL_START_S
+from wspr.protocol.mode import PANE_HZ, Mode
+from wspr.protocol.places import position_deg
 from wspr.stages.band import Span
 from wspr.stages.deep.search import MAX_DRIFT_HZ
 
@@ -25,8 +27,11 @@ class Settings:
     audio_range_hz: Span | None = None
     max_drift_hz: float | None = None
     budget_s: float | None = None
+    grid: str | None = None
 
     def __post_init__(self) -> None:
+        if self.grid is not None:
+            position_deg(self.grid)
         if self.depth not in DEPTHS:
             raise ValueError(f"depth must be one of {', '.join(DEPTHS)}, got {self.depth!r}")
         if self.classic not in (None, *CLASSIC_DECODERS):
@@ -69,6 +74,23 @@ class Settings:
     def effort(self) -> Effort:
         """The depth, with the user's limit on drift applied to its rounds."""
         return DEPTHS["fast" if self.classic else self.depth].within(self.max_drift_hz)
+
+    def in_band_of(self, mode: Mode) -> "Settings":
+        """A mode with panes is given starts and drifts as on the air. This has the band's."""
+        if not mode.has_panes:
+            return self
+        early_s, late_s = (
+            (s + NOMINAL_START_S) / mode.slowness - NOMINAL_START_S for s in self.starts_s
+        )
+        drift_hz = self.max_drift_hz and min(self.max_drift_hz * mode.slowness, MAX_DRIFT_HZ)
+        return replace(self, dt_range_s=(early_s, late_s), max_drift_hz=drift_hz)
+
+    def in_pane(self, pane_hz: float, mode: Mode) -> "Settings | None":
+        """With the part of the audio range that lies in one pane, or None if none does."""
+        low_hz, high_hz = ((hz - pane_hz) * mode.slowness for hz in self.range_hz)
+        low_hz, high_hz = max(low_hz, -PANE_HZ), min(high_hz, PANE_HZ)
+        audio_hz = CENTRE_HZ + low_hz, CENTRE_HZ + high_hz
+        return replace(self, audio_range_hz=audio_hz) if low_hz <= high_hz else None
 
 
 def _check_range(name: str, values: Span, middle: float, reach: float, unit: str) -> None:

@@ -1,5 +1,6 @@
 """A quick look for when and where transmissions are, in samples that may hold them anywhere."""
 
+from itertools import product
 from time import monotonic
 from typing import NamedTuple
 
@@ -35,8 +36,9 @@ def sound(
     is_bumpy = False
     lead_s = slot.lead_samples / BASEBAND_RATE_HZ
     starts_s = slot.dt_range_s[0] + lead_s, slot.dt_range_s[1] + lead_s
-    for samples, gain in slot.distinct_channels():
-        hearing = Hearing(make_band(samples * np.float32(gain)), range_hz, work)
+    for channel, mode in product(slot.distinct_channels(), slot.tuning.modes):
+        work = work.for_mode(mode)
+        hearing = Hearing(make_band(channel.scaled), range_hz, work)
         hearing.prepare()
         is_bumpy |= hearing.view().has_bumps()
         if needs_bumps and not is_bumpy:

@@ -57,8 +57,8 @@ class Stream:
         plan = make_plan(recording, described)
         self._tuner = Tuner(plan, recording.channels, described.channel)
         self._is_iq, self._notes = plan.route.tuning.is_iq, plan.notes
-        self._timeline = Timeline(plan.route.tuning, self._engine.settings.starts_s)
-        self._guesser = self._engine.guesser(described, plan.route.tuning.mode)
+        self._guesser = self._engine.guesser(described, plan.route.tuning)
+        self._timeline = Timeline(plan.route.tuning, self._guesser.settings.starts_s)
         self._waiting: deque[Slot] = deque()
         self._changed = threading.Condition()
         self._n_dropped, self._closed = 0, False
@@ -147,7 +147,7 @@ class Stream:
             return self._tuner.sorted_out(slot._replace(dt_range_s=moved_s))
 
         spots = self._engine.decode_slot(self._guesser, cut, budget_s).spots
-        self._engine.name_calls(spots)
+        self._engine.complete(spots)
         spots.notes, self._notes = self._notes + spots.notes, []
         if not spots and (n_heard := int(slot.samples.any(axis=0).sum())):
             spots.notes += slot.tuning.too_short(n_heard / slot.tuning.rate_hz)

@@ -1,7 +1,8 @@
 """Tables and pictures of what the decoder did. Pictures need matplotlib."""
 
 from wspr.explain.lessons import encoding_steps, sequential_comparison, viterbi_example
-from wspr.explain.page import Section, as_html, as_text
+from wspr.explain.page import as_html, as_text
+from wspr.explain.section import Section
 from wspr.explain.slot import explain
 
 __all__ = [

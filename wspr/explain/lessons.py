@@ -1,16 +1,17 @@
 """Explanations that need no recording: the encoder, the metric table, and three decoders."""
 
 from collections.abc import Iterable, Sequence
+from itertools import accumulate
 
 import numpy as np
 
 from wspr import _encode
 from wspr.explain import pictures
-from wspr.explain.page import Section
+from wspr.explain.section import Section
 from wspr.protocol.baseband import SNR_BANDWIDTH_HZ
 from wspr.protocol.code import convolve, deinterleave, interleave, payload_tones
 from wspr.protocol.constants import INTERLEAVE, N_SYMBOLS, PAYLOAD_BITS, SYMBOL_S, SYNC, TAIL_BITS
-from wspr.protocol.message import pack, split_fields, unpack
+from wspr.protocol.mode import WSPR, Mode, Name, find_mode
 from wspr.stages.classic import soft
 from wspr.stages.classic.sequential import fano, jelinek
 from wspr.stages.classic.trellis import convolve_short, viterbi
@@ -24,33 +25,82 @@ def _digits(values: Iterable[object]) -> str:
     return "".join(map(str, values))
 
 
-def fields_section(payload: int) -> Section:
+def fields_section(payload: int, mode: Mode = WSPR) -> Section:
     """The 50 bits, split into their fields."""
-    message, bits = unpack(payload), f"{payload:0{PAYLOAD_BITS}b}"
+    message, bits = mode.unpack(payload), f"{payload:0{PAYLOAD_BITS}b}"
     assert message
-    number, middle, tag = split_fields(payload)
-    first, second = {
-        1: (f"call {message.call}", f"locator {message.grid}"),
-        2: (f"the base of {message.call}", "its prefix or suffix"),
-        3: (f"locator {message.grid}", "the call's hash"),
-    }[message.type]
+    call = "the call's hash" if message.call is None else f"call {message.call}"
+    place, power = f"locator {message.grid}", f"type {message.type}, {message.power_dbm} dBm"
+    affixed = f"the base of {message.call}", "its prefix or suffix", power
+    meanings, sizes = {
+        ("wspr", 1): ((call, place, power), (28, 15, 7)),
+        ("wspr", 2): (affixed, (28, 15, 7)),
+        ("wspr", 3): ((place, call, power), (28, 15, 7)),
+        ("fst4w", 1): ((call, place, power), (28, 15, 7)),
+        ("fst4w", 2): (affixed, (28, 16, 6)),
+        ("fst4w", 3): ((call, place, "type 3"), (22, 25, 3)),
+    }[mode.name, message.type]
+    fields = [bits[end - size : end] for end, size in zip(accumulate(sizes), sizes, strict=True)]
     return Section(
         "The 50 bits",
-        f"{message.text} is a type {message.type} message. Its bits are three numbers, of 28, 15 "
-        "and 7 bits; the last, less 64, gives both the type and the power.",
+        "Fifty bits are only six letters of ordinary text, so nothing is spelled out. Every call "
+        "and every square on the map has a number, and the bits are three such numbers. The last "
+        "also says which type of message it is: 1 is the usual one, 2 has a longer call, and 3 a "
+        "finer locator.",
         [
             ["meaning", "number", "bits"],
-            [first, str(number), bits[:28]],
-            [second, str(middle), bits[28:43]],
-            [f"type {message.type}, {message.power_dbm} dBm", str(tag + 64), bits[43:]],
+            *(
+                [name, str(int(field, 2)), field]
+                for name, field in zip(meanings, fields, strict=True)
+            ),
         ],
         {"payload": payload},
+        finding=f"{message.text} is a type {message.type} message.",
+        terms={}
+        if message.call
+        else {"Hash": "a short number that stands for a call heard before."},
     )
 
 
-def encoding_steps(message: str) -> list[Section]:
+def encoding_steps(message: str, mode: Name = "wspr") -> list[Section]:
     """How a message becomes tones."""
-    payload = pack(message)
+    chosen = find_mode(mode)
+    payload = chosen.pack(message)
+    steps = (
+        _convolution_steps(payload) if chosen.deinterleave else _block_code_steps(payload, chosen)
+    )
+    tones = Section("Tones", " ".join(map(str, chosen.tones(payload))))
+    return [fields_section(payload, chosen), *steps, tones]
+
+
+def _block_code_steps(payload: int, mode: Mode) -> list[Section]:
+    from wspr.protocol.fst4w.code import CRC_BITS, code_bits
+
+    bits, chosen = _digits(code_bits(payload)), mode.choose(payload)
+    checked = PAYLOAD_BITS + CRC_BITS
+    parts = [["payload", bits[:PAYLOAD_BITS]], ["CRC", bits[PAYLOAD_BITS:checked]]]
+    parts += [["parity", bits[first : first + 56]] for first in range(checked, len(bits), 56)]
+    symbols = [
+        [f"{i:3d}", "sync" if mode.n_choices[i] == 1 else f"{chosen[i]:02b}", str(tone)]
+        for i, tone in enumerate(mode.tones(payload))
+    ]
+    return [
+        Section(
+            "The LDPC code",
+            "A checksum of 24 bits (the CRC) is added, and then 166 parity bits. Those are chosen "
+            "so that each of 166 fixed sets of four or five bits has an even number of ones.",
+            [["part", "bits"], *parts],
+        ),
+        Section(
+            "Symbols",
+            "Each two bits choose a tone: 00, 01, 11 and 10 are tones 0 to 3. Five groups of eight "
+            "fixed sync tones stand before, between and after them.",
+            [["symbol", "bits", "tone"], *symbols],
+        ),
+    ]
+
+
+def _convolution_steps(payload: int) -> list[Section]:
     code, tones, nodes = convolve(payload), payload_tones(payload), []
     for node in range(N_SYMBOLS // 2):
         register = (payload << TAIL_BITS) >> (N_SYMBOLS // 2 - 1 - node) & 0xFFFFFFFF
@@ -64,7 +114,6 @@ def encoding_steps(message: str) -> list[Section]:
         for i in range(N_SYMBOLS)
     ]
     return [
-        fields_section(payload),
         Section(
             "The convolutional code",
             "Each bit, and then each of 31 zeros, enters a 32-bit register from the right. Two "
@@ -77,7 +126,6 @@ def encoding_steps(message: str) -> list[Section]:
             "fixed sync bit.",
             [["symbol", "code bit", "data", "sync", "tone"], *symbols],
         ),
-        Section("Tones", " ".join(map(str, tones))),
     ]
 
 
@@ -85,16 +133,18 @@ def metric_section() -> Section:
     """The classic chain's model of a soft symbol, and the table that follows from it."""
     return Section(
         "Probabilities and the metric table",
-        "The classic chain takes a soft symbol for one of two levels plus Gaussian noise; each end "
-        "byte collects a whole tail. The metric rewards a bit a little for agreeing with a byte, "
-        "and punishes it much for disagreeing. The deep rungs get the same metric from each "
-        "symbol's own likelihood ratio.",
+        "For the curious: a classic receiver, such as wsprd, does without step 5. It takes the "
+        "difference of the two allowed tones as a byte, and supposes that to be one of two levels "
+        "plus noise. One fixed table then gives every metric.",
         data={
             "chances": soft.byte_probabilities(soft.FSK_AMPLITUDE, soft.FSK_NOISE),
             "table": soft.metric_table(soft.FSK_AMPLITUDE, soft.FSK_NOISE),
         },
         draw=pictures.metric_table,
         height_inches=4.0,
+        look="Above, how often each byte comes of a 0 and of a 1; the two end bytes collect all "
+        "that lies beyond them. Below, the metric that follows: a small reward on one side, and a "
+        "steep fine on the other.",
     )
 
 

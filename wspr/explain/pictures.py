@@ -1,13 +1,11 @@
 """Each function draws one picture on a matplotlib figure, from a section's data."""
 
-from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from wspr.protocol.constants import N_SYMBOLS, PAYLOAD_BITS, SYMBOL_S, SYNC
-from wspr.spot import Spot
+from wspr.protocol.constants import PAYLOAD_BITS
 from wspr.stages.classic.trellis import Trellis
 
 if TYPE_CHECKING:
@@ -17,63 +15,31 @@ Array = NDArray[Any]
 BLUE, ORANGE, GREY, GREEN = "#1f6fb4", "#e0700d", "#8b939e", "#1b8a5a"
 
 
-def _legend(figure: "Figure", columns: int = 4) -> None:
+def legend(figure: "Figure", columns: int = 4) -> None:
+    """Above the picture, in fewer columns on a phone."""
     n_columns = min(columns, 2) if figure.get_figwidth() < 5 else columns
     figure.legend(loc="outside upper center", ncols=n_columns, frameon=False, fontsize=9)
 
 
-def waterfalls(
-    figure: "Figure",
-    before_db: Array,
-    after_db: Array,
-    extent: tuple[float, float, float, float],
-    spots: Sequence[Spot],
-) -> None:
-    axes = figure.subplots(2, sharex=True)
-    levels = {"As received": before_db, "After subtraction": after_db}
-    scale = {"vmin": -3, "vmax": 15, "cmap": "bone_r", "interpolation": "nearest"}
-    marks = [spot.audio_hz for spot in spots], [extent[2]] * len(spots)
-    for ax, title in zip(axes, levels, strict=True):
-        image = ax.imshow(levels[title], origin="lower", extent=extent, aspect="auto", **scale)
-        ax.set(title=title, ylabel="time (s)")
-        ax.plot(*marks, "^", color=ORANGE, ms=7, clip_on=False, zorder=5)
-    axes[1].set(xlabel="audio frequency (Hz)", xlim=extent[:2])
-    figure.colorbar(
-        image, ax=axes, label="power over the noise (dB)", location="bottom", aspect=40, shrink=0.8
-    )
+def sync_map(figure: "Figure", scores: Array, dt_s: Array, audio_hz: Array) -> None:
+    ax, most = figure.subplots(), max(np.abs(scores).max(), 6)
+    image = ax.pcolormesh(dt_s, audio_hz, scores.T, cmap="RdBu_r", vmin=-most, vmax=most)
+    ax.set(xlabel="supposed start, DT (s)", ylabel="supposed frequency (Hz)")
+    ax.ticklabel_format(useOffset=False)
+    figure.colorbar(image, label="sync (deviations)")
 
 
-def spectrum(
-    figure: "Figure",
-    audio_hz: Array,
-    averaged_db: Array,
-    smoothed_db: Array,
-    decoded_hz: Array,
-    failed_hz: Array,
-) -> None:
-    ax = figure.subplots()
-    ax.plot(audio_hz, averaged_db, color=GREY, lw=0.6, label="averaged")
-    ax.plot(audio_hz, smoothed_db, color=BLUE, lw=1.3, label="smoothed")
-    kinds = (failed_hz, "k", 4, "not decoded"), (decoded_hz, ORANGE, 9, "decoded")
-    for hz, colour, size, label in kinds:
-        levels_db = np.interp(hz, audio_hz, smoothed_db)
-        ax.plot(hz, levels_db, "o", mfc="none", mec=colour, ms=size, label=label)
-    ax.set(xlabel="audio frequency (Hz)", ylabel="power over the noise (dB)")
-    _legend(figure)
-
-
-def correlators(figure: "Figure", magnitudes: Array) -> None:
-    axes, symbols = figure.subplots(4, sharex=True, sharey=True), np.arange(N_SYMBOLS)
+def correlators(figure: "Figure", magnitudes: Array, allowed: Array) -> None:
+    axes, symbols = figure.subplots(4, sharex=True, sharey=True), np.arange(len(magnitudes))
     for tone, ax in enumerate(axes[::-1]):
-        allowed, width = tone % 2 == SYNC, figure.get_figwidth() / 4
-        kinds = (allowed, BLUE, "allowed by the sync bit"), (~allowed, ORANGE, "ruled out")
+        kinds = (allowed, BLUE, "allowed by the sync"), (~allowed, ORANGE, "ruled out")
         for chosen, colour, label in kinds:
-            heights = magnitudes[chosen, tone]
-            ax.vlines(symbols[chosen], 0, heights, colour, lw=width, label=None if tone else label)
-        ax.set(ylabel=f"tone {tone}", ylim=(0, 1.05 * magnitudes.max()), xlim=(-1, N_SYMBOLS))
+            at, width = symbols[chosen[:, tone]], figure.get_figwidth() / 4
+            ax.vlines(at, 0, magnitudes[at, tone], colour, lw=width, label=None if tone else label)
+        ax.set(ylabel=f"tone {tone}", ylim=(0, 1.05 * magnitudes.max()), xlim=(-1, len(symbols)))
     axes[-1].set_xlabel("symbol (number)")
     figure.supylabel("magnitude (1 = mean)", fontsize=10)
-    _legend(figure, 2)
+    legend(figure, 2)
 
 
 def collision(figure: "Figure", powers: Array, lowest: int, tones: Array, names: list[str]) -> None:
@@ -86,29 +52,68 @@ def collision(figure: "Figure", powers: Array, lowest: int, tones: Array, names:
     ):
         marker, colour, size = style
         ax.plot(sent[:n_shown], marker, mfc="none", mec=colour, mew=1.6, ms=size, label=name)
-    ax.set(xlabel="symbol (number)", ylabel="tone", yticks=range(lowest, lowest + len(heard)))
-    _legend(figure, 2)
+    ax.set(
+        xlabel="symbol (number)", ylabel="tone (number)", yticks=range(lowest, lowest + len(heard))
+    )
+    legend(figure, 2)
 
 
-def channel(figure: "Figure", gains: Array) -> None:
+def channel(figure: "Figure", gains: Array, length_s: float) -> None:
     upper, lower = figure.subplots(2, sharex=True)
-    time_s = (np.arange(len(gains)) + 0.5) * (N_SYMBOLS * SYMBOL_S / len(gains))
+    time_s = (np.arange(len(gains)) + 0.5) * (length_s / len(gains))
     upper.plot(time_s, np.abs(gains), color=BLUE)
-    upper.set(ylabel="amplitude\n(1 = rms)", ylim=(0, None))
+    upper.set(ylabel="amplitude\n(1 = typical)", ylim=(0, None))
     lower.plot(time_s, np.unwrap(np.angle(gains)) / (2 * np.pi), color=ORANGE)
     lower.set(xlabel="time in the transmission (s)", ylabel="phase (turns)")
 
 
 def soft_symbols(
-    figure: "Figure", on_air: Array, deinterleaved: Array, unit: str, middle: float
+    figure: "Figure",
+    on_air: Array,
+    deinterleaved: Array | None,
+    unit: str,
+    middle: float,
+    is_wrong: Array | None,
 ) -> None:
-    axes = figure.subplots(2, sharey=True)
-    orders = {"symbol, as sent": on_air, "code bit, deinterleaved": deinterleaved}
+    orders = {
+        "as sent": on_air,
+        **({} if deinterleaved is None else {"deinterleaved": deinterleaved}),
+    }
+    axes, bits = (
+        figure.subplots(len(orders), sharey=True, squeeze=False)[:, 0],
+        np.arange(len(on_air)),
+    )
     for ax, (order, values) in zip(axes, orders.items(), strict=True):
         colours = np.where(values > middle, BLUE, ORANGE)
-        ax.vlines(np.arange(N_SYMBOLS), middle, values, colours, lw=figure.get_figwidth() / 4)
-        ax.set(xlabel=f"{order} (number)", xlim=(-1, N_SYMBOLS))
+        ax.vlines(bits, middle, values, colours, lw=40 * figure.get_figwidth() / len(bits))
+        ax.set(xlabel=f"bit, {order} (number)", xlim=(-1, len(bits)))
+    if is_wrong is not None:
+        axes[0].plot(bits[is_wrong], on_air[is_wrong], "kx", ms=5)
     figure.supylabel(unit, fontsize=10)
+
+
+def sureness(figure: "Figure", sureness: Array, is_wrong: Array | None) -> None:
+    ax, ranks = figure.subplots(), np.arange(1, len(sureness) + 1)
+    ax.axvspan(0, PAYLOAD_BITS + 0.5, color=BLUE, alpha=0.12, lw=0, label="the 50 surest")
+    ax.plot(ranks, sureness, color=BLUE)
+    if is_wrong is not None:
+        ax.plot(ranks[is_wrong], sureness[is_wrong], "kx", ms=5, label="wrong")
+    ax.set(xlabel="bit, surest first (rank)", ylabel="sureness (nats)", xlim=(0, len(ranks) + 1))
+    legend(figure, 2)
+
+
+def evidence(
+    figure: "Figure", symbols: Array, scores_bits: Array, surprise_bits: float, bar_bits: float
+) -> None:
+    ax, top = figure.subplots(), max(scores_bits.max(), bar_bits)
+    ax.plot(symbols, scores_bits[:, 0], color=BLUE, label="the best word")
+    ax.plot(symbols, scores_bits[:, 1], color=GREY, label="another message")
+    ax.axhline(surprise_bits, color=ORANGE, ls=":", label="its surprise")
+    ax.axhline(bar_bits, color=GREEN, ls="--", label="enough to believe")
+    ax.set(
+        xlabel="symbols heard (number)", ylabel="score so far (bits)", ylim=(-top / 2, 1.1 * top)
+    )
+    legend(figure)
 
 
 def branch_metrics(figure: "Figure", metrics: Array) -> None:
@@ -117,7 +122,7 @@ def branch_metrics(figure: "Figure", metrics: Array) -> None:
         metrics.T, aspect="auto", cmap="RdBu", vmin=-30, vmax=30, interpolation="nearest"
     )
     ax.axvline(PAYLOAD_BITS - 0.5, color="k", lw=1)
-    ax.set(xlabel="node (number); the tail starts at 50", ylabel="code bits")
+    ax.set(xlabel="node (number); the tail starts at 50", ylabel="pair (code bits)")
     ax.set_yticks(range(4), ["00", "01", "10", "11"])
     figure.colorbar(image, label="metric (0.1 bit)", extend="min")
 
@@ -131,7 +136,7 @@ def fano(figure: "Figure", depth: Array, metric: Array, threshold: Array, is_bac
     lower.plot(cycles, depth, color=GREY, lw=1)
     lower.plot(cycles[is_back], depth[is_back], ".", color=ORANGE, ms=3, label="retreat")
     lower.set(xlabel="cycle (number)", ylabel="depth (nodes)", ylim=(0, 85))
-    _legend(figure, 3)
+    legend(figure, 3)
 
 
 def metric_table(figure: "Figure", chances: Array, table: Array) -> None:
@@ -143,7 +148,7 @@ def metric_table(figure: "Figure", chances: Array, table: Array) -> None:
     lower.set(
         xlabel="soft symbol (byte value)", ylabel="metric (0.1 bit)", xticks=[0, 64, 128, 192, 255]
     )
-    _legend(figure, 2)
+    legend(figure, 2)
 
 
 def trellis(figure: "Figure", decoded: Trellis) -> None:
@@ -160,7 +165,7 @@ def trellis(figure: "Figure", decoded: Trellis) -> None:
             ax.text(step + 1, state, f"{best:.2f}", ha="center", va="center", fontsize=8, bbox=box)
     ax.plot(decoded.states, color=ORANGE, lw=4, zorder=1)
     ax.set(xlabel="step (bits decoded)", xlim=(-0.2, n_steps + 0.5), xticks=range(n_steps + 1))
-    ax.set(ylabel="state", ylim=(n_states - 0.6, -0.4))
+    ax.set(ylabel="state (bits)", ylim=(n_states - 0.6, -0.4))
     ax.set_yticks(
         range(n_states), [f"{state:0{n_states.bit_length() - 1}b}" for state in range(n_states)]
     )
@@ -171,4 +176,4 @@ def cycles_against_snr(figure: "Figure", snr_db: Array, fano: Array, jelinek: Ar
     ax.semilogy(snr_db, fano, "o-", color=BLUE, label="Fano")
     ax.semilogy(snr_db, jelinek, "s-", color=ORANGE, label="Jelinek")
     ax.set(xlabel="SNR in 2500 Hz (dB)", ylabel="median work (cycles)")
-    _legend(figure, 2)
+    legend(figure, 2)

@@ -1,27 +1,24 @@
 """The explanation of a whole slot, drawn from the record that the decoder kept."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from math import isfinite
 from typing import Unpack
 
-import numpy as np
-
 from wspr.decoder.api import Decoder, engine_of
-from wspr.decoder.one_slot.attempt import MIN_EVIDENCE_BITS, Attempt
 from wspr.decoder.one_slot.channels import Trace
 from wspr.decoder.options import InputOptions, checked_input
-from wspr.explain import pictures
+from wspr.explain.band import band_sections, subtraction_section
+from wspr.explain.believing import decoding_sections
+from wspr.explain.finding import finding_sections
 from wspr.explain.lessons import metric_section
-from wspr.explain.page import Section
-from wspr.explain.signal import signal_sections
+from wspr.explain.section import Section
+from wspr.explain.subject import choose
 from wspr.explain.units import FIT_HEADINGS, fit_cells
-from wspr.kernels.arrays import Complex, Floats
+from wspr.output.tables import in_words
+from wspr.protocol.mode import PANE_HZ, Mode
 from wspr.recordings.source import Source
-from wspr.stages.band import SIGNAL_WIDTH_HZ, Span, make_band
-from wspr.stages.classic.peaks import average_spectrum, spectrogram
-from wspr.stages.front.stft import BIN_HZ, MIDDLE_BIN
+from wspr.spot import Spots
 
-_FRAMES_TO_A_ROW = 3  # of the waterfall: about a second
 _SPOT_COLUMNS = {
     "audio Hz": "{audio_hz:6.1f}",
     "message": "{message}",
@@ -32,133 +29,123 @@ _SPOT_COLUMNS = {
     "method": "{method}",
     "evidence bits": "{evidence_bits:z5.1f}",
 }
+_SPOT_TERMS = {
+    "Message": "the station's call sign; its locator, a square on the map of about 100 by 150 km; "
+    "and its power in dBm, where 30 is a watt and 20 a tenth of that.",
+    "SNR": "the signal's power over that of the noise in 2500 Hz, the width of a voice channel. It "
+    "is in decibels (dB): each -10 dB is ten times weaker, and the ear gives up near -15 dB.",
+    "DT, drift": "how late it started, and how far its frequency moved from start to end.",
+    "Spread": "how much the moving ionosphere blurred its frequency.",
+    "Method, evidence": "which decoder of step 6 found it, and how sure step 7 is.",
+}
 
 
 def explain(
     source: Source,
     *,
     freq_hz: float | None = None,
+    call: str | None = None,
     decoder: Decoder | None = None,
     **options: Unpack[InputOptions],
 ) -> list[Section]:
     """Decode a source's first slot, and say what happened: in the band, and then to one signal.
 
-    That is the one nearest the audio frequency `freq_hz`, decoded or not; by default it is the
-    decoded one that made Fano's algorithm work hardest. `options` are those of `Decoder.decode`.
+    That is the one with this `call`, or the one nearest the audio frequency `freq_hz`, decoded or
+    not; by default it is one that made the receiver work. `options` are those of `Decoder.decode`.
     """
     if freq_hz is not None and not isfinite(freq_hz):
         raise ValueError(f"the frequency must be a number of Hz, got {freq_hz}")
+    if freq_hz is not None and call is not None:
+        raise ValueError("choose a signal by its call or by its frequency, not both")
     engine = engine_of(decoder)
     trace = next(engine.traces(source, checked_input(options), keep_attempts=True))
-    engine.name_calls(trace.spots)
-    sections = [_spots(trace)]
-    if trace.spots.noise_dbfs is not None:
-        sections += [*_band(trace, engine.settings.range_hz), _candidates(trace)]
-    if attempt := _choose(trace, freq_hz):
-        sections += signal_sections(trace, attempt)
-    elif freq_hz is not None:
-        text = "No candidate lies within 3 Hz: the search saw no sync pattern there."
-        sections.append(Section(f"The signal at {freq_hz:g} Hz", text))
-    return [*sections, metric_section()]
+    spots = engine.complete(trace.spots)
+    subject, reason = choose(trace, freq_hz, call)
+    mode = subject.attempt.mode if subject else trace.slot.tuning.mode
+    sections = [replace(_spots(spots), preface=_preface(mode))]
+    if spots.noise_dbfs is None:
+        return [*sections, metric_section()]
+    pane = subject.trace if subject else trace
+    range_hz = (
+        (-PANE_HZ, PANE_HZ)
+        if mode.has_panes
+        else engine.settings.widest_hz
+        if trace.strays
+        else engine.settings.range_hz
+    )
+    waterfall, spectrum = band_sections(pane, spots, range_hz)
+    sections += [waterfall, spectrum, reason]
+    if subject:
+        sections += [*finding_sections(subject), *decoding_sections(subject)]
+        sections += subtraction_section(subject, waterfall, spots)
+    return [*sections, _candidates(pane), *[metric_section()] * mode.has_sync_bits]
 
 
-def _choose(trace: Trace, freq_hz: float | None) -> Attempt | None:
-    def merit(attempt: Attempt) -> tuple[bool, bool, float]:
-        tree, is_decoded = attempt.tree, bool(attempt.method)
-        by_search = bool(is_decoded and tree and tree.payload is not None)
-        return is_decoded, by_search, tree.cycles if tree else attempt.fit.score
+def _preface(mode: Mode) -> Section:
+    text = (
+        'WSPR, said "whisper", is how radio amateurs find out where in the world a radio signal '
+        "can get to, just now. Thousands of small transmitters, many weaker than a bicycle lamp, "
+        "each send their name, place and power. Receivers everywhere report whom they hear. A "
+        "message is only 50 bits and takes nearly two minutes, and that patience is the trick: "
+        "it can be read when it is thousands of times weaker than the noise."
+    )
+    if mode.has_sync_bits:
+        sync = (
+            "half of each symbol is a fixed pattern that everyone knows, so that it can be found."
+        )
+    else:
+        text += " This page follows a signal of FST4W, a newer form of it with a stronger code."
+        sync = "40 of the symbols are a fixed pattern that everyone knows, so that it can be found."
+    terms = {
+        "Ionosphere": "the charged air high above us, which bends short waves back to the ground. "
+        "It never keeps still, so a signal keeps swelling and sinking: that is fading.",
+        "Slot": f"the {mode.minutes} minutes in which everyone sends at once. A radio turns them "
+        "into sound, where each station is a faint whistle near 1500 Hz, or cycles a second.",
+        "Symbol": f"the whistle holds one of four tones, {1 / mode.symbol_s:.2f} Hz apart, for "
+        f"{mode.symbol_s:.2f} s. That is one symbol, and a transmission has {mode.n_sent}.",
+        "Sync": sync,
+        "Code word": "the 50 bits, with so many check bits added that they survive many errors. "
+        "It fills the rest.",
+    }
+    return Section("What WSPR is", text, terms=terms)
 
-    if freq_hz is None:
-        return max(trace.attempts, key=merit, default=None)
 
-    def off_hz(attempt: Attempt) -> float:
-        return abs(trace.slot.tuning.audio_hz(attempt.fit.freq_hz) - freq_hz)
-
-    def closeness(attempt: Attempt) -> tuple[bool, float]:
-        hz = off_hz(attempt)
-        return (hz < 1.5, -hz) if attempt.method else (False, attempt.candidate.score / (1 + hz))
-
-    near = [attempt for attempt in trace.attempts if off_hz(attempt) < SIGNAL_WIDTH_HZ / 2]
-    return max(near, key=closeness, default=None)
-
-
-def _spots(trace: Trace) -> Section:
-    spots = trace.spots
-    rows = [[cell.format_map(asdict(spot)) for cell in _SPOT_COLUMNS.values()] for spot in spots]
+def _spots(spots: Spots) -> Section:
+    columns = _SPOT_COLUMNS | ({"mode": "{mode}"} if any(s.mode != "wspr" for s in spots) else {})
+    rows = [[cell.format_map(asdict(spot)) for cell in columns.values()] for spot in spots]
     when = f" in the slot of {spots.time:%Y-%m-%d %H:%M} UTC" if spots.time else ""
-    text = " ".join([f"Decoded{when}: {len(spots)}.", *(f"Note: {note}." for note in spots.notes)])
-    return Section("Spots", text, [[*_SPOT_COLUMNS], *rows] if rows else (), {"spots": spots})
-
-
-def _band(trace: Trace, range_hz: Span) -> list[Section]:
-    gain, in_audio = np.float32(1 / np.abs(trace.before).max()), trace.slot.tuning.audio_hz
-
-    def power_of(samples: Complex) -> Floats:
-        n_frames = max(len(samples) // 128, _FRAMES_TO_A_ROW)
-        return spectrogram(make_band(samples * gain))[:n_frames] + np.float32(1e-20)
-
-    before, after = power_of(trace.before), power_of(trace.after)
-    span_hz = min(max(-range_hz[0], range_hz[1]) + 10, 186)
-    spectrum = average_spectrum(before, span_hz=span_hz)
-    reach = len(spectrum.freq_hz) // 2
-    noise = np.percentile(spectrum.averaged, 30)
-
-    def rows_db(power: Floats) -> Floats:
-        n_frames = len(power) // _FRAMES_TO_A_ROW * _FRAMES_TO_A_ROW
-        whole = power[:n_frames, MIDDLE_BIN - reach : MIDDLE_BIN + reach + 1]
-        rows = whole.reshape(-1, _FRAMES_TO_A_ROW, 2 * reach + 1).mean(axis=1)
-        return np.asarray(10 * np.log10(rows / noise))
-
-    edge_hz, rate_hz = (reach + 0.5) * BIN_HZ, trace.slot.tuning.rate_hz
-    first_s = -trace.slot.lead_samples / rate_hz
-    extent = in_audio(-edge_hz), in_audio(edge_hz), first_s, first_s + len(trace.before) / rate_hz
-    tried = [(in_audio(a.fit.freq_hz), bool(a.method)) for a in trace.attempts]
-    return [
-        Section(
-            "Waterfall",
-            "Time runs upward and darker is stronger; a transmission is a stripe 6 Hz wide, and a "
-            "triangle marks each spot. What is still dark after subtraction was not decoded. The "
-            "weakest spots are too faint to see at all.",
-            data={
-                "before_db": rows_db(before),
-                "after_db": rows_db(after),
-                "extent": extent,
-                "spots": list(trace.spots),
-            },
-            draw=pictures.waterfalls,
-            height_inches=6.4,
-        ),
-        Section(
-            "Spectrum and candidates",
-            "The waterfall averaged over time, then smoothed over the width of one signal. Circles "
-            "are the candidates that were tried. The classic chain takes only this curve's peaks; "
-            "the deep search looks for the sync pattern, and so finds signals that make no peak.",
-            data={
-                "audio_hz": np.array([in_audio(hz) for hz in spectrum.freq_hz]),
-                "averaged_db": 10 * np.log10(spectrum.averaged / noise),
-                "smoothed_db": 10 * np.log10(spectrum.smoothed),
-                "decoded_hz": np.array([hz for hz, decoded in tried if decoded]),
-                "failed_hz": np.array([hz for hz, decoded in tried if not decoded]),
-            },
-            draw=pictures.spectrum,
-        ),
-    ]
+    text = f"A spot is a report that a station was heard. This recording has {len(spots)}{when}."
+    found = [f"Note: {note}." for note in spots.notes]
+    if len(spots) > 1:
+        weakest, *_, strongest = sorted(spots, key=lambda spot: spot.snr_db)
+        found.append(
+            f"The strongest is {strongest.message} at {strongest.snr_db:z.0f} dB, and the weakest "
+            f"{weakest.message} at {weakest.snr_db:z.0f} dB."
+        )
+    if far := max(
+        (s for s in spots if s.distance_km), key=lambda s: s.distance_km or 0, default=None
+    ):
+        found.append(f"The furthest is {far.message}, {far.distance_km} km away.")
+    found += [f"{s.message} is data from {in_words(s.telemetry)}." for s in spots if s.telemetry]
+    table, terms = ([[*columns], *rows], _SPOT_TERMS) if rows else ((), {})
+    return Section("Spots", text, table, {"spots": spots}, finding=" ".join(found), terms=terms)
 
 
 def _candidates(trace: Trace) -> Section:
     rows = []
     for attempt in trace.attempts:
-        hz, *rest = fit_cells(trace, attempt.fit)
+        hz, *rest = fit_cells(trace, attempt.fit, attempt.mode)
         evidence = f"{attempt.verdict.evidence_bits:z5.1f}" if attempt.verdict else ""
         outcome = f"decoded by {attempt.method}" if attempt.method else attempt.outcome
         rows.append([hz, outcome, evidence, *rest])
     return Section(
         "Candidates",
-        "Every attempt, in the order made; a place is tried again with more effort, or once a "
-        "neighbour is gone. 'No sync' means that the pattern did not hold up on a closer look, and "
-        "'too weak' that the soft bits held too little to decode; 'no steps' ends a look for a "
-        "frequency that jumps, 'no second signal' one for a collision, and 'nothing beneath' one "
-        "under a signal that will not decode. A new message needs "
-        f"{MIN_EVIDENCE_BITS:g} bits of evidence.",
+        "For the curious: every attempt in this slot, in the order made. A place is tried again "
+        "with more effort, or once a neighbour is gone.",
         [[FIT_HEADINGS[0], "outcome", "evidence bits", *FIT_HEADINGS[1:]], *rows],
+        terms={
+            "No sync, too weak, not enough evidence": "lost at step 3, at step 5, or after that.",
+            "No steps, no second signal, nothing beneath": "a look for a frequency that jumps, for "
+            "two stations on one frequency, or under a signal that will not decode, found nothing.",
+        },
     )

@@ -8,13 +8,21 @@ cdef extern from "kernels.h" nogil:
         TILE_COLUMNS, TILES_PER_SYMBOL, MIN_TILE_ROWS, MAX_TILE_ROWS, N_BINS, FRAMES_PER_SYMBOL
         N_SEGMENTS, MAX_TRACK_BINS, MAX_SEARCH_FRAMES, MAX_REACH, NARROW, PLANE, N_LEVELS, N_MODELS
         MODEL_FLOATS, MESSAGE_FLOATS, BLOCKS_PER_SYMBOL, N_GAINS, TRANSFORM_TABLE
-        MAX_LIST, SCRATCH, OSD_SCRATCH
+        MAX_LIST, SCRATCH, OSD_SCRATCH, MAX_KINDS, MAX_BITS, MAX_ANTENNAS, TAG_BITS, N_POWERS
+        MAX_STARTS, NOTCH_POINTS, CELL_FLOATS
     const double MAX_CLOCK_ERROR
+    int WORD_PARTS(int)
 
     ctypedef struct Samples:
         float *x
         const float *weights
         long n
+    ctypedef struct Frame:
+        uint8_t *n_choices
+        uint8_t (*tones)[4]
+        uint8_t *kinds
+        uint8_t *allowed
+        int n_kinds, n_bits
     ctypedef struct FilterInput:
         const float *before
         const float *floats
@@ -38,8 +46,9 @@ cdef extern from "kernels.h" nogil:
     ctypedef struct Fit:
         double start, freq, drift, bend, clock, score
     ctypedef struct Aim:
-        const uint8_t *tones
-        int known, reach
+        const Frame *frame
+        double stretch
+        int n_antennas, reach
         float min_score
     ctypedef struct Aligned:
         Fit fit
@@ -50,35 +59,47 @@ cdef extern from "kernels.h" nogil:
         float re, im, noise
     ctypedef struct Observation:
         Cell *cells
-        float amplitude, plain_llr
+        float *plain
+        float amplitude
+        int32_t n_choices
     ctypedef struct Channel:
+        float *log_likelihoods
         float *llrs
         float *gains
         float *backward
-        float *log_likelihoods
         Observation *symbols
     ctypedef struct Summary:
         int model
         float information_bits, sync
     ctypedef struct Tracker:
-        const uint8_t *sync
+        const Frame *frame
         const float *clarity
         const float *kept
         const float *models
         float *scratch
+        int n_antennas
     ctypedef struct Judge:
         const Observation *symbols
         const float *backward
         const float *models
-        int model
+        int model, n_antennas, n_bits
     ctypedef struct Slope:
         const float *z
         Tracker tracker
         const uint64_t *word
         int model
     ctypedef struct Code:
-        const uint64_t *generator
+        const uint64_t *columns
         const float *tag_costs
+        int n_bits
+    ctypedef struct Roll:
+        const uint64_t *payloads
+        const float *costs
+        const uint8_t *tags
+        long n
+    ctypedef struct List:
+        uint64_t *words
+        int n
     ctypedef struct Peak:
         double noise, power, width
     ctypedef struct Smoothed:
@@ -90,6 +111,15 @@ cdef extern from "kernels.h" nogil:
         const double *freqs
         const double *phases
         int n_symbols
+        float glide
+    ctypedef struct Keying:
+        const uint8_t *tones
+        int n_symbols
+        double stretch
+        float glide
+    ctypedef struct Notch:
+        Waveform track
+        float width
     ctypedef struct Replica:
         Fit fit
         double spacing
@@ -110,19 +140,23 @@ cdef extern from "kernels.h" nogil:
         float survey(float *, int, float *, float *, float *) nogil
         void find_patches(const float *, int, float *, float *) nogil
         void correlate(Samples *, Fit *, float *) nogil
-        float sync_quality(const float *, const uint8_t *) nogil
-        void search(Grid *, const float *, const uint8_t *, Tracks *, float *, float *) nogil
-        float match(Grid *, const int32_t *, int *, int *) nogil
+        float sync_quality(const float *, Frame *) nogil
+        void search(Grid *, const float *, Frame *, Tracks *, float *, float *) nogil
+        float match(Grid *, const int32_t *, int, int *, int *) nogil
         int align(Samples *, Aim *, Aligned *, float *) nogil
         void read_cells(const float *, Fit *, float *) nogil
         Summary track(const float *, Tracker *, Channel *) nogil
+        void plain_llrs(Judge *, float *) nogil
         void score_words(Judge *, const uint64_t *, int, const uint64_t *, float *) nogil
         void climb(Slope *, Fit, float, Fit *, int, int *) nogil
-        int osd(const float *, Code *, long, uint64_t *, int, uint64_t *) nogil
+        int osd(const float *, Code *, long, List, uint64_t *) nogil
+        int call_roll(const float *, Code *, Roll *, List, uint64_t *) nogil
         void despread(Samples *, Waveform *, float *, float *) nogil
         void subtract(float *, long, Waveform *, const float *, float) nogil
         Peak wiener(const float *, int, int, int, Smoothed *) nogil
-        void take_out(Samples *, const uint8_t *, const float *, Replica *, float *) nogil
+        void take_out(Samples *, Keying *, const float *, Replica *, float *) nogil
+        float notch_width(const float *, int, float, const float *, float *) nogil
+        void thin_cells(Notch *, Fit *, const float *, float *) nogil
 
 ctypedef float complex cfloat
 
@@ -136,10 +170,12 @@ cdef int within(str name, double got, double least, double most) except -1
 cdef int multiple(str name, Py_ssize_t got, Py_ssize_t unit) except -1
 cdef int table(str name, const Py_ssize_t *shape, Py_ssize_t rows, Py_ssize_t columns) except -1
 cdef const float *row_of(str name, const float[::1] values, Py_ssize_t n) except NULL
-cdef const uint8_t *tones_of(const uint8_t[::1] tones, int most) except NULL
+cdef int antennas_in(str name, const Py_ssize_t *shape, Py_ssize_t rows,
+                     Py_ssize_t columns) except -1
+cdef int read_frame(const uint8_t[:, ::1] choices, Frame *frame) except -1
 cdef float *scratch_of(float[::1] scratch) except NULL
 cdef Samples samples_of(band) except *
 cdef Fit fit_of(fields) except *
-cdef Fit change_of(const float[:, ::1] narrowed, fields) except *
+cdef Fit change_of(fields) except *
 cdef tuple fields_of(Fit fit)
 cdef void *start_of(new_array) except NULL

@@ -28,6 +28,7 @@ def _choose_path(wanted):
 PATH, PATHS = _choose_path(os.environ.get("WSPR_SIMD"))
 del _choose_path
 SCRATCH_FLOATS, OSD_SCRATCH_WORDS, GAINS_PER_SYMBOL = SCRATCH, OSD_SCRATCH, BLOCKS_PER_SYMBOL
+FRAME_SYMBOLS, MOST_ANTENNAS = N_SYMBOLS, MAX_ANTENNAS
 
 
 cdef int size(str name, Py_ssize_t got, Py_ssize_t wanted) except -1:
@@ -59,12 +60,34 @@ cdef const float *row_of(str name, const float[::1] values, Py_ssize_t n) except
     return &values[0]
 
 
-cdef const uint8_t *tones_of(const uint8_t[::1] tones, int most) except NULL:
-    cdef int i
-    size("the number of tones", tones.shape[0] if tones is not None else -1, N_SYMBOLS)
+cdef int antennas_in(str name, const Py_ssize_t *shape, Py_ssize_t rows,
+                     Py_ssize_t columns) except -1:
+    """How many antennas a table has, with so many rows for each."""
+    within("the number of antennas", shape[0] // rows, 1, MAX_ANTENNAS)
+    table(name, shape, shape[0] // rows * rows, columns)
+    return <int>(shape[0] // rows)
+
+
+cdef int read_frame(const uint8_t[:, ::1] choices, Frame *frame) except -1:
+    """`choices` is [symbol, choice]: its tone, or past the last choice any higher number."""
+    cdef int i, n, kind, allowed
+    if choices is None:
+        raise TypeError("choices must be an array")
+    table("choices", choices.shape, N_SYMBOLS, N_TONES)
+    frame.n_kinds = frame.n_bits = 0
     for i in range(N_SYMBOLS):
-        within("a tone", tones[i], 0, most)
-    return &tones[0]
+        n = kind = allowed = frame.tones[i][0] = 0
+        while n < N_TONES and choices[i, n] < N_TONES and not allowed >> choices[i, n] & 1:
+            frame.tones[i][n] = choices[i, n]
+            allowed |= 1 << choices[i, n]
+            n += 1
+        while kind < frame.n_kinds and frame.allowed[kind] != allowed:
+            kind += 1
+        if n == 3 or kind == MAX_KINDS:
+            raise ValueError(f"symbol {i} has three choices, or is of one kind too many")
+        frame.n_choices[i], frame.kinds[i], frame.allowed[kind] = n, kind, allowed
+        frame.n_kinds, frame.n_bits = max(frame.n_kinds, kind + 1), frame.n_bits + max(n - 1, 0)
+    return within("the number of bits", frame.n_bits, 0, MAX_BITS)
 
 
 cdef float *scratch_of(float[::1] scratch) except NULL:
@@ -86,10 +109,9 @@ cdef Fit fit_of(fields) except *:
     return fit
 
 
-cdef Fit change_of(const float[:, ::1] narrowed, fields) except *:
+cdef Fit change_of(fields) except *:
     """A small change of fit, whose start is an index of a narrowed signal."""
     cdef Fit change = fit_of(fields)
-    table("narrowed", narrowed.shape, 2, PLANE)
     within("start", change.start, -PLANE, PLANE)
     within("clock", change.clock, -.5, .5)
     return change

@@ -11,11 +11,16 @@
 
 enum {
     MAX_LANES = 8,  /* array lengths are padded to this, so that one layout suits every path */
-    N_SYMBOLS = 162,        /* the one size of a mode that is compiled in */
+    N_SYMBOLS = 162,        /* of a frame; a mode that has fewer leaves the last ones silent */
     N_TONES = 4,
+    MAX_KINDS = 6,          /* of symbol in a frame */
+    MAX_BITS = 384,         /* in a code word */
+    MAX_ANTENNAS = 8,       /* that are aligned and tracked together */
     N_SHAPES = 2,           /* a tone is correlated with a flat window, and with a rising ramp */
     SYMBOL_SAMPLES = 256,
     PAYLOAD_BITS = 50,
+    TAG_BITS = 7,           /* the payload's low bits: its type and power */
+    N_POWERS = 19,
     MAX_TAPS = 256,         /* and the longest stride, of fold_filter() */
     MAX_STRIDE = 16,
     TILE_COLUMNS = 64,      /* of the short transforms in which noise is measured */
@@ -28,6 +33,7 @@ enum {
     SEGMENT_SYMBOLS = N_SYMBOLS / N_SEGMENTS,
     MAX_TRACK_BINS = 64,    /* how far a searched track may stray from its centre */
     MAX_SEARCH_FRAMES = 2048,
+    MAX_STARTS = 128,       /* frames, in one search */
     MAX_REACH = 160,        /* how far align() may move the start, in sixteenths of a symbol */
     NARROW = 16,            /* samples a symbol, once a candidate is cut out of the band */
     NARROW_MARGIN = 32,     /* room past the reach, for clock errors and vectors */
@@ -43,9 +49,10 @@ enum {
     N_MIRRORED = 2 * N_GAINS,
     TRANSFORM_ROWS = 81,    /* times 16 columns is N_MIRRORED */
     TRANSFORM_TABLE = 2 * (3 * 27 + 81 * 16 + 16 * 16),
+    NOTCH_POINTS = 81,      /* of a correlator's response: ten to a tone */
     MAX_LIST = 256,         /* code words that osd() can return */
     OSD_PATTERNS = 1 << 16, /* room for the flip patterns of each half of the basis */
-    SCRATCH = 200000,       /* floats, which the search needs most of */
+    SCRATCH = 500000,       /* floats, of which one antenna and WSPR touch a quarter */
     OSD_SCRATCH = 6 * OSD_PATTERNS,
 };
 
@@ -53,6 +60,19 @@ enum {
 
 /* A band: n complex samples, and how far to trust each, from 0 to 1. Outside it there are zeros. */
 typedef struct { float *x; const float *weights; long n; } Samples;
+
+/* What each symbol of a mode may be: one of 1, 2 or 4 tones, or with no choices, silent.
+ *
+ * A symbol of n choices has n - 1 bits in a code word: bit j - 1 is the parity of (choice & j). So
+ * the third bit of four choices repeats nothing new, but with it any two choices are equally far
+ * apart, as their tones are. Bit i is bit i % 64 of word[i / 64]; after those comes the payload. */
+typedef struct {
+    uint8_t n_choices[N_SYMBOLS], tones[N_SYMBOLS][N_TONES];
+    uint8_t kinds[N_SYMBOLS], allowed[MAX_KINDS]; /* a kind has bit k set if it allows tone k */
+    int n_kinds, n_bits;
+} Frame;
+
+#define WORD_PARTS(n_bits) (((n_bits) + 63) / 64 + 1)
 
 /* What a filter reads: the floats kept from `before`, then n more, and then zeros. */
 typedef struct {
@@ -85,14 +105,15 @@ typedef struct {
     double score; /* how far the fit stands out of noise, in standard deviations */
 } Fit;
 
-/* What align() looks for: the sync bits, or all of the tones if they are `known`. It moves the
- * start by up to `reach` sixteenths of a symbol, and gives up on a scan below `min_score`. */
-typedef struct { const uint8_t *tones; int known, reach; float min_score; } Aim;
+/* What align() looks for, on so many antennas. Symbols are longer than 256 samples by the share
+ * `stretch`. It moves the start by up to `reach` sixteenths of a symbol, and gives up on a scan
+ * below `min_score`. */
+typedef struct { const Frame *frame; double stretch; int n_antennas, reach; float min_score; } Aim;
 
 /* What it finds. steps[0] is the fit after the scan of starts, and steps[1 + l] after level l. */
 typedef struct {
     Fit fit, *steps;
-    float *z, first_symbol; /* the narrowed signal, and where in it the first symbol begins */
+    float *z, first_symbol; /* each antenna's narrowed signal, and where its symbols begin */
 } Aligned;
 
 /* What a spectrum of gains shows: the noise in a bin, the gains' mean power above the noise, and
@@ -103,11 +124,16 @@ typedef struct { double noise, power, width; } Peak;
 typedef struct { float *response, *filtered; double *total; } Smoothed;
 
 /* A signal of unit amplitude. Symbol i lasts from sample edges[i] to edges[i + 1], begins at
- * phases[i] turns, and runs at freqs[i] turns a sample. */
+ * phases[i] turns, and runs at freqs[i] turns a sample. Each change of frequency is spread over
+ * `glide` samples on each side of its edge. */
 typedef struct {
     const double *edges, *freqs, *phases;
     int n_symbols;
+    float glide;
 } Waveform;
+
+/* What was sent: the tones, with their `stretch` as in an Aim and `glide` as in a Waveform. */
+typedef struct { const uint8_t *tones; int n_symbols; double stretch; float glide; } Keying;
 
 /* A transmission as it is subtracted: its Waveform's arrays, and N_GAINS complex gains. */
 typedef struct {
@@ -118,22 +144,28 @@ typedef struct {
     float *gains;
 } Replica;
 
+/* The track that a subtraction cut, and its width in tone spacings. */
+typedef struct { Waveform track; float width; } Notch;
+
 /* A correlator's output, and the power of the noise in it. */
 typedef struct { float re, im, noise; } Cell;
 
-/* One symbol as the demodulator sees it: the two tones that its sync bit allows. */
+/* One symbol as the demodulator sees it on one antenna: the tone of each of its choices. */
 typedef struct {
-    Cell cells[2][N_SHAPES]; /* for data 0 and data 1 */
-    float amplitude; /* rms signal amplitude around this symbol */
-    float plain_llr; /* soft bit from the tones' magnitudes alone */
+    Cell cells[N_TONES][N_SHAPES];
+    float plain[N_TONES]; /* log likelihoods, from the tones' magnitudes alone */
+    float amplitude;      /* rms signal amplitude around this symbol */
+    int32_t n_choices;    /* a silent symbol has one, and no amplitude */
 } Observation;
 
-/* What the tracker makes of a signal, under each model of fading. */
+/* What the tracker makes of a signal. Each array of floats has a column for each model of fading,
+ * and the last three have the rows of one antenna after those of another. */
 typedef struct {
-    float llrs[N_SYMBOLS][N_MODELS], gains[N_SYMBOLS][N_MODELS][2];
-    float backward[N_SYMBOLS * MESSAGE_FLOATS][N_MODELS]; /* messages that score_words() needs */
-    float log_likelihoods[N_MODELS];                      /* of the symbols, against noise alone */
-    Observation symbols[N_SYMBOLS];
+    float *log_likelihoods; /* of the symbols, against noise alone */
+    float *llrs;            /* a row for each bit */
+    float *gains;           /* complex, a row for each symbol */
+    float *backward;        /* MESSAGE_FLOATS rows for each symbol, which score_words() needs */
+    Observation *symbols;
 } Channel;
 
 /* The likeliest model, how much its soft bits claim to know, and how clearly the sync shows. */
@@ -142,20 +174,31 @@ typedef struct { int model; float information_bits, sync; } Summary;
 /* What tracking is told. `clarity` is each symbol's SNR as a share of the best, and `kept` the share
  * of each symbol's tones that subtraction left. Either may be NULL. */
 typedef struct {
-    const uint8_t *sync;
+    const Frame *frame;
     const float *clarity, *kept, *models;
     float *scratch;
+    int n_antennas;
 } Tracker;
 
 /* What rates a code word: a tracked channel under one model. N_MODELS stands for no phase. */
-typedef struct { const Observation *symbols; const float *backward, *models; int model; } Judge;
+typedef struct {
+    const Observation *symbols;
+    const float *backward, *models;
+    int model, n_antennas, n_bits;
+} Judge;
 
 /* A search among small changes to the fit of a narrowed signal `z`. Each is rated by the score of
  * `word` under `model`, or with no word by the best model's log likelihood. */
 typedef struct { const float *z; Tracker tracker; const uint64_t *word; int model; } Slope;
 
-/* A row of the generator for each payload bit, and the cost in nats of each value of the low 7. */
-typedef struct { const uint64_t *generator; const float *tag_costs; } Code;
+/* For each bit of a word, the payload bits whose parity it is; and each tag's cost in nats. */
+typedef struct { const uint64_t *columns; const float *tag_costs; int n_bits; } Code;
+
+/* Stations' payloads, each with a cost in nats. tags[t] has what their tag t is at each power. */
+typedef struct { const uint64_t *payloads; const float *costs; const uint8_t *tags; long n; } Roll;
+
+/* Room for so many code words. */
+typedef struct { uint64_t *words; int n; } List;
 
 /* Each is described where it is defined. */
 typedef struct {
@@ -169,23 +212,25 @@ typedef struct {
     float (*survey)(float *power, int n_rows, float *swell, float *usual, float *scratch);
     void (*find_patches)(const float *ratios, int n_rows, float *trust, float *gains);
     void (*correlate)(const Samples *, const Fit *, float *out);
-    float (*sync_quality)(const float *magnitudes, const uint8_t *sync);
-    void (*search)(const Grid *, const float *scale, const uint8_t *sync, const Tracks *,
-                   float *best, float *scratch);
-    float (*match)(const Grid *, const int32_t *offsets, int *start, int *bin);
+    float (*sync_quality)(const float *magnitudes, const Frame *);
+    void (*search)(const Grid *, const float *scale, const Frame *, const Tracks *, float *best,
+                   float *scratch);
+    float (*match)(const Grid *, const int32_t *offsets, int n, int *start, int *bin);
     int (*align)(const Samples *, const Aim *, Aligned *, float *scratch);
     void (*read_cells)(const float *z, const Fit *change, float *cells);
-    Summary (*track)(const float *cells, const Tracker *, Channel *out);
+    Summary (*track)(const float *cells, const Tracker *, const Channel *out);
+    void (*plain_llrs)(const Judge *, float *out);
     void (*score_words)(const Judge *, const uint64_t *words, int n_words, const uint64_t *counted,
                         float *out);
     void (*climb)(const Slope *, Fit change, float height, const Fit *steps, int n, int *taken);
-    int (*osd)(const float *llrs, const Code *, long n_patterns, uint64_t *words, int n_words,
-               uint64_t *scratch);
+    int (*osd)(const float *llrs, const Code *, long n_patterns, List out, uint64_t *scratch);
+    int (*call_roll)(const float *llrs, const Code *, const Roll *, List out, uint64_t *scratch);
     void (*despread)(const Samples *, const Waveform *, float *gains, float *scratch);
     void (*subtract)(float *x, long n_x, const Waveform *, const float *gains, float scale);
     Peak (*wiener)(const float *spectrum, int n, int low, int high, const Smoothed *out);
-    void (*take_out)(const Samples *, const uint8_t *tones, const float *table, Replica *,
-                     float *scratch);
+    void (*take_out)(const Samples *, const Keying *, const float *table, Replica *, float *scratch);
+    float (*notch_width)(const float *gains, int n, float noise, const float *table, float *scratch);
+    void (*thin_cells)(const Notch *, const Fit *, const float *heard_below, float *kept);
 } Kernels;
 
 /* Each returns NULL if this build or this processor lacks the path. */

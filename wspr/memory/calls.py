@@ -6,20 +6,16 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 
-from wspr.files import read_text, replace_file
-from wspr.memory.folder import noting, read_versioned
-from wspr.protocol.callhash import HASH_VALUES
-from wspr.protocol.callsigns import MAX_CALLS_PER_HASH, Callsigns, Heard, Placed
+from wspr.files import replace_file
+from wspr.memory.folder import noting, read_versioned, stamp
+from wspr.memory.hashtable import HASHTABLE, HashTable
+from wspr.protocol.callsigns import Callsigns, Heard, Placed
 from wspr.protocol.message import Message
 from wspr.spot import Spot, Spots
 from wspr.system import locked
 
-HASHTABLE, COLLISIONS = "hashtable.txt", "hashtable-older.txt"
 PLACES = "locators.txt"
 PLACES_VERSION = 1
-_CALL_LINE = (
-    r"(?m)^[^\S\n]*([0-9]{1,5})[^\S\n]+([0-9A-Z/]{2,12})(?:[^\S\n]+([A-R]{2}[0-9]{2})\S*)?(?!\S)"
-)
 _PLACE_LINE = r"(?m)^[^\S\n]*([0-9A-Z/]{2,12})[^\S\n]+([A-R]{2}[0-9]{2})[^\S\n]+([0-9])(?!\S)"
 
 
@@ -28,7 +24,7 @@ class CallMemory:
 
     def __init__(self, folder: str | None) -> None:
         self._folder = folder
-        self._table = Callsigns()
+        self._table = Callsigns(HashTable())
         self._stamp: tuple[int, ...] = ()  # of the stored table, when it last equalled ours
         self._unsaved: dict[str, Heard] = {}
 
@@ -37,7 +33,7 @@ class CallMemory:
         self._unsaved |= {
             s.call: Heard(s.call, s.grid or "") for s in spots if s.call and _vouches(s)
         }
-        if self._folder and spots:
+        if self._folder and any(spot.mode == "wspr" for spot in spots):
             with noting(self._folder, spots.notes):
                 os.makedirs(self._folder, exist_ok=True)
                 with locked(self._folder):
@@ -46,7 +42,7 @@ class CallMemory:
             self._table.learn(heard)
         if not self._folder:
             self._unsaved.clear()
-        if any(spot.call_hash is not None or not spot.grid for spot in spots):
+        if any(s.mode == "wspr" and (s.call_hash is not None or not s.grid) for s in spots):
             with self._sharing_places(spots.notes):
                 self._resolve(spots)
         return spots
@@ -56,8 +52,10 @@ class CallMemory:
             if spot.call and not spot.grid and _vouches(spot):
                 self._table.doubt(spot.call)
         for i, spot in enumerate(spots):
-            if spot.call_hash is not None and (
-                call := self._table.resolve(spot.call_hash, spot.grid or "")
+            if (
+                spot.mode == "wspr"
+                and spot.call_hash is not None
+                and (call := self._table.resolve(spot.call_hash, spot.grid or ""))
             ):
                 spots[i] = replace(spot, call=call, message=spot.message.replace("...", call))
 
@@ -77,44 +75,18 @@ class CallMemory:
                     write_places(self._folder, self._table.places)
 
     def _merge(self, folder: str) -> None:
-        was_equal, self._stamp = self._stamp == callsigns_stamp(folder), ()
+        was_equal, self._stamp = self._stamp == stamp(os.path.join(folder, HASHTABLE)), ()
         if not was_equal:
-            self._table = read_callsigns(folder)
+            self._table = Callsigns(HashTable(folder))
         if sum(self._table.learn(heard) for heard in self._unsaved.values()):
-            write_callsigns(folder, self._table)
+            self._table.entries.write(folder)
         self._unsaved.clear()
-        self._stamp = callsigns_stamp(folder)
+        self._stamp = stamp(os.path.join(folder, HASHTABLE))
 
 
 def _vouches(spot: Spot) -> bool:
     message = Message(1 if spot.grid else 2, spot.call, spot.grid, spot.power_dbm)
-    return spot.method != "recall" and not message.is_telemetry
-
-
-def read_callsigns(folder: str) -> Callsigns:
-    """The stored calls. A line that cannot be understood is passed over."""
-    table = Callsigns()
-    entries = table.entries
-    for name in (COLLISIONS, HASHTABLE):
-        for digits, call, square in re.findall(
-            _CALL_LINE, read_text(os.path.join(folder, name)).upper()
-        ):
-            if (key := int(digits)) in entries:
-                others = [heard for heard in entries[key] if heard.call != call]
-                entries[key] = (*others, Heard(call, square))[-MAX_CALLS_PER_HASH:]
-            elif key < HASH_VALUES:
-                entries[key] = (Heard(call, square),)
-    return table
-
-
-def write_callsigns(folder: str, table: Callsigns) -> None:
-    """Store each hash's newest call as wsprd does, and beside that the calls which it displaced."""
-    entries = sorted(table.entries.items())
-    older = [f"{key:5d} {h.call} {h.square}\n" for key, calls in entries for h in calls[:-1]]
-    newest = [f"{key:5d} {calls[-1].call} {calls[-1].square}\n" for key, calls in entries]
-    if older:
-        replace_file(os.path.join(folder, COLLISIONS), "".join(older).encode())
-    replace_file(os.path.join(folder, HASHTABLE), "".join(newest).encode())
+    return spot.mode == "wspr" and not (spot.needed_memory or message.is_telemetry)
 
 
 def read_places(folder: str) -> dict[str, Placed]:
@@ -128,12 +100,3 @@ def write_places(folder: str, places: dict[str, Placed]) -> None:
     lines = [f"{call} {square} {n_doubts}\n" for call, (square, n_doubts) in sorted(places.items())]
     text = f"wspr-locators {PLACES_VERSION}\n{''.join(lines)}"
     replace_file(os.path.join(folder, PLACES), text.encode())
-
-
-def callsigns_stamp(folder: str) -> tuple[int, ...]:
-    """A value that changes whenever the stored calls do."""
-    try:
-        status = os.stat(os.path.join(folder, HASHTABLE))
-    except FileNotFoundError:
-        return (0,)
-    return status.st_ino, status.st_mtime_ns, status.st_size

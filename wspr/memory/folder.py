@@ -1,5 +1,6 @@
 """What every file in a state folder shares: a version, and a note in place of an error."""
 
+import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -18,6 +19,15 @@ def read_versioned(path: str, kind: str, newest: int) -> str:
     if version and int(version[1]) > newest:
         raise NewerFormatError(0, f"it has format {version[1]}, from a later release", path)
     return text
+
+
+def stamp(path: str) -> tuple[int, ...]:
+    """A value that changes whenever a file does."""
+    try:
+        status = os.stat(path)
+    except FileNotFoundError:
+        return (0,)
+    return status.st_ino, status.st_mtime_ns, status.st_size
 
 
 @contextmanager

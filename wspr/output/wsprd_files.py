@@ -4,15 +4,16 @@ from wspr.output.tables import wsprd_message, wsprd_mhz, wsprd_stamp
 from wspr.spot import Spot
 
 
-def all_wspr_line(spot: Spot) -> str:
+def all_wspr_line(spot: Spot, spread_hz: float | None = None) -> str:
     """A line of ALL_WSPR.TXT. Of its diagnostic fields, three mean something here: the sync, 1 if
-    no sequential decoder found the message, and last the evidence in bits."""
+    no sequential decoder found the message, and the evidence in bits. Any spread comes last."""
     date, time = wsprd_stamp(spot)
+    spread = "" if spread_hz is None else f" {spread_hz:6.3f}"
     beyond_sequential = not spot.method.endswith(("fano", "jelinek"))
     return (
         f"{date} {time} {spot.snr_db:z3.0f} {spot.dt_s:z5.2f} {wsprd_mhz(spot):11.7f}  "
         f"{wsprd_message(spot):22} {round(spot.drift_hz):2d} {spot.sync:5.2f} {1:2d} {1:2d} {0:4d} "
-        f"{beyond_sequential:2d} {0:3d} {0:5d} {round(spot.evidence_bits):5d}\n"
+        f"{beyond_sequential:2d} {0:3d} {0:5d} {round(spot.evidence_bits):5d}{spread}\n"
     )
 
 

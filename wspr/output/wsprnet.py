@@ -23,13 +23,16 @@ _BOUNDARY = "wspr-decoder-form-boundary"  # in lower case, which no call or loca
 
 def bulk_line(spot: Spot, minutes: int) -> str | None:
     """The spot in WSPRnet's bulk format, or None if it is not to be published."""
-    if spot.method == "recall" or spot.guessed or not (spot.call and spot.rf_hz and spot.time):
+    is_whole = spot.call and spot.power_dbm is not None
+    if spot.needed_memory or spot.guessed or not (is_whole and spot.rf_hz and spot.time):
         return None
+    is_fst4w = spot.mode == "fst4w"  # which has no drift there, and the number 3 for two minutes
+    drift_hz, mode = (0, max(minutes, 3)) if is_fst4w else (round(spot.drift_hz), minutes)
     date, time = wsprd_stamp(spot)
     return (
         f"{date} {time} {spot.sync:5.2f} {round(spot.snr_db):3d} {spot.dt_s:z5.2f} "
         f"{spot.rf_hz / 1e6:12.7f} {spot.message.split()[0]:14} {spot.grid or '':6} "
-        f"{spot.power_dbm:2d} {round(spot.drift_hz):2d} {minutes:4d}"
+        f"{spot.power_dbm:2d} {drift_hz:2d} {mode:4d}"
     )
 
 

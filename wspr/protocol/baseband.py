@@ -14,3 +14,4 @@ SLOT_S = 120
 SLOT_SAMPLES = 180 * SYMBOL_SAMPLES  # a slot, padded to a whole number of symbols
 NOMINAL_START_S = 1.0
 SNR_BANDWIDTH_HZ = 2500
+NO_TONE = 4  # in a mode's table of choices, past a symbol's last

@@ -1,6 +1,6 @@
 """The table that turns the hash in a type 3 message back into a callsign."""
 
-from typing import NamedTuple
+from typing import Generic, NamedTuple, Protocol, TypeVar
 
 from wspr.protocol.callhash import call_hash
 
@@ -24,24 +24,35 @@ class Placed(NamedTuple):
     n_doubts: int = 0  # times that the call was heard since
 
 
-class Callsigns:
-    """The calls heard with each hash, oldest first.
+class Entries(Protocol):
+    """The calls with each hash, oldest first. There may be none."""
 
-    >>> table = Callsigns()
+    def __getitem__(self, key: int, /) -> tuple[Heard, ...]: ...
+    def __setitem__(self, key: int, calls: tuple[Heard, ...], /) -> None: ...
+
+
+_Entries = TypeVar("_Entries", bound=Entries)
+
+
+class Callsigns(Generic[_Entries]):
+    """The rules by which calls enter a table, and hashes are named from it.
+
+    >>> from collections import defaultdict
+    >>> table = Callsigns(defaultdict(tuple))
     >>> table.learn(Heard("K1ABC", "FN42")), table.learn(Heard("K2PAI", "CN87"))
     (True, True)
     >>> table.resolve(6521, "FN42AX"), table.resolve(6521, "JO22AA")
     ('K1ABC', None)
     """
 
-    def __init__(self) -> None:
-        self.entries: dict[int, tuple[Heard, ...]] = {}
+    def __init__(self, entries: _Entries) -> None:
+        self.entries = entries
         self.places: dict[str, Placed] = {}
 
     def learn(self, heard: Heard) -> bool:
         """Make this the newest call with its hash. Says whether that changed anything."""
         key = call_hash(heard.call)
-        before = self.entries.get(key, ())
+        before = self.entries[key]
         square = heard.square or next((h.square for h in before if h.call == heard.call), "")
         others = [h for h in before if h.call != heard.call]
         self.entries[key] = (*others, Heard(heard.call, square))[-MAX_CALLS_PER_HASH:]
@@ -57,7 +68,7 @@ class Callsigns:
 
         A call that had no square is then held to this one.
         """
-        known = [h for h in self.entries.get(key, ()) if call_hash(h.call) == key]
+        known = [h for h in self.entries[key] if call_hash(h.call) == key]
         squares = {h.call: self._square(h) for h in known}
         fitting = [call for call, square in squares.items() if square == grid[:4]] or [
             call for call, square in squares.items() if not square

@@ -7,7 +7,6 @@ from numpy.typing import NDArray
 
 from wspr import _encode
 from wspr.protocol.constants import INTERLEAVE, N_SYMBOLS, PAYLOAD_BITS, SYNC
-from wspr.protocol.message import pack
 
 _Scalar = TypeVar("_Scalar", bound=np.generic)
 
@@ -45,15 +44,6 @@ def data_bits(payload: int) -> NDArray[np.uint8]:
 def payload_tones(payload: int) -> NDArray[np.uint8]:
     """The 162 channel symbols, 0 to 3, that carry a payload."""
     return SYNC + 2 * data_bits(payload)
-
-
-def encode(message: str) -> NDArray[np.uint8]:
-    """The 162 channel symbols, 0 to 3, of a message. Raises `MessageError` if it cannot be sent.
-
-    >>> encode("K1ABC FN42 37")[:10].tolist()
-    [3, 3, 0, 0, 2, 0, 0, 0, 1, 0]
-    """
-    return payload_tones(pack(message))
 
 
 def _one_per_symbol(values: NDArray[_Scalar]) -> NDArray[_Scalar]:

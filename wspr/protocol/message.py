@@ -1,6 +1,8 @@
 """Messages of types 1, 2 and 3, to and from their 50-bit payloads."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 from wspr.errors import MessageError
@@ -16,24 +18,27 @@ _TWO_DIGIT_SUFFIX = 60_026
 
 _PLACED_CALL = re.compile(r"[0-9A-Z ][0-9A-Z][0-9][A-Z]* *")
 # The other patterns stay as text: compiling only those that get used keeps start-up short.
-_SQUARE = r"[A-R]{2}[0-9]{2}"
-_SUBSQUARE = _SQUARE + r"[A-X]{2}"
+SQUARE = r"[A-R]{2}[0-9]{2}"
+_SUBSQUARE = SQUARE + r"[A-X]{2}"
 
 
 class Message(NamedTuple):
-    """What a payload says. Type 2 has no `grid`; type 3 has a `call_hash` in place of a `call`."""
+    """What a payload says. Type 2 has no `grid`; type 3 has a `call_hash` in place of a `call`.
+
+    In FST4W, type 3 has no power, and type 1 too may have a hash.
+    """
 
     type: int
     call: str | None
     grid: str | None
-    power_dbm: int
+    power_dbm: int | None
     call_hash: int | None = None
 
     @property
     def text(self) -> str:
         """The message as a decoder shows it; an unknown hashed call is `<...>`."""
-        call = f"<{self.call or '...'}>" if self.type == 3 else self.call
-        return " ".join(word for word in (call, self.grid, str(self.power_dbm)) if word)
+        call = f"<{self.call or '...'}>" if self.type == 3 or not self.call else self.call
+        return " ".join(str(w) for w in (call, self.grid, self.power_dbm) if w not in (None, ""))
 
     @property
     def is_telemetry(self) -> bool:
@@ -61,10 +66,17 @@ def pack(text: str) -> int:
     >>> hex(pack("K1ABC FN42 37"))
     '0x3dc308e2c3465'
     """
+    with packing(text) as words:
+        return join_fields(*_fields(words))
+
+
+@contextmanager
+def packing(text: str) -> Iterator[list[str]]:
+    """A message's words, in capitals. A `MessageError` in here comes out with the text in it."""
     try:
         if not text.isascii():
             raise MessageError("it holds characters that are not ASCII")
-        return join_fields(*_fields(text.upper().split()))
+        yield text.upper().split()
     except MessageError as error:
         raise MessageError(f"cannot send {text!r}: {error}") from None
 
@@ -117,7 +129,7 @@ def unpack_places(number: int) -> str | None:
 def _fields(words: list[str]) -> tuple[int, int, int]:
     if len(words) not in (2, 3):
         raise MessageError("write CALL GRID DBM, PREFIX/CALL DBM or <CALL> GRID6 DBM")
-    call, power = words[0], _parse_power(words[-1])
+    call, power = words[0], parse_power(words[-1])
     if len(words) == 2:
         base, affix = _split_affix(call)
         high, low = divmod(affix, HASH_VALUES)
@@ -129,14 +141,15 @@ def _fields(words: list[str]) -> tuple[int, int, int]:
         return pack_places(grid[1:] + grid[0]), call_hash(hashed[1]), -power - 1
     if "/" in call:
         raise MessageError("a call with a slash takes no locator, unless the call is put in <>")
-    if not re.fullmatch(_SQUARE, grid):
+    if not re.fullmatch(SQUARE, grid):
         raise MessageError("the locator must be like FN42 (for six characters, put the call in <>)")
     east = 10 * (ord(grid[0]) - ord("A")) + int(grid[2])
     north = 10 * (ord(grid[1]) - ord("A")) + int(grid[3])
     return _pack_call(call), (179 - east) * 180 + north, power
 
 
-def _parse_power(word: str) -> int:
+def parse_power(word: str) -> int:
+    """A power in dBm. Raises `MessageError` unless it is one that can be sent."""
     if not (re.fullmatch(r"[0-9]{1,2}", word) and int(word) in POWERS_DBM):
         raise MessageError("it must end in a power of 0 to 60 dBm whose last digit is 0, 3 or 7")
     return int(word)
@@ -191,6 +204,6 @@ def _unrotate_grid(places: str) -> str | None:
         return grid
     # Some transmitters send a hashed call with four locator characters, in one of two layouts.
     for square, rest in ((grid[:4], grid[4:]), (places[3] + places[:3], places[4:])):
-        if rest == "  " and re.fullmatch(_SQUARE, square):
+        if rest == "  " and re.fullmatch(SQUARE, square):
             return square
     return None

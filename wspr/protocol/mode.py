@@ -2,71 +2,190 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any
+from functools import cache, cached_property
+from typing import Any, Literal
 
 import numpy as np
 
 from wspr.kernels.arrays import Bytes, Words
 from wspr.protocol import code, constants, message
-from wspr.protocol.baseband import BAND_SYMBOL_S, CENTRE_HZ
+from wspr.protocol.baseband import BAND_SYMBOL_S, BAND_TONE_HZ, CENTRE_HZ, NO_TONE
 from wspr.protocol.prior import WSPR_PRIOR, Prior
+
+Name = Literal["wspr", "fst4w"]
+MINUTES = {"wspr": (2, 15), "fst4w": (2, 5, 15, 30)}  # the lengths of slot that each has
+PANE_HZ = 160.0  # of the band, on each side: what one pane of a wide window reports
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Mode:
-    """Four-tone FSK that carries a binary linear code."""
+    """Four-tone FSK that carries 50 bits in a binary linear code."""
 
+    name: Name
     minutes: int  # of a slot
-    symbol_s: float
+    slowness: float  # how many real seconds a second of the band stands for
     middle_hz: float  # the audio frequency in the middle of its window
-    sync: Bytes  # [symbol]
-    tones_of_bits: Bytes  # [symbol, data bit]: the tone that is sent
-    payload_bits: int
-    data_bits: Callable[[int], Bytes]  # of a payload, in the order on the air
-    deinterleave: Callable[[Any], Any]  # from that order to the code's
+    choices: Bytes  # [symbol of the frame, choice]: its tone, or `NO_TONE`
+    choose: Callable[[int], Bytes]  # each symbol's choice, for a payload
+    pack: Callable[[str], int]
     unpack: Callable[[int], message.Message | None]
     prior: Prior
+    deinterleave: Callable[[Any], Any] | None = None  # to the order of a convolutional code
+    stretch: float = 0.0  # the share by which a symbol outlasts 256 samples of the band
+    glide_samples: float = 0.0  # over which the frequency moves, on each side of a symbol's edge
+    reported_tone: float = 1.5  # the one whose frequency a spot gives
+    has_panes: bool = False  # whether its window is too wide for the band, and is cut up
 
     @property
     def n_symbols(self) -> int:
-        """In a transmission."""
-        return len(self.sync)
+        """In a frame, which is as long in every mode."""
+        return len(self.choices)
+
+    @cached_property
+    def n_choices(self) -> Bytes:
+        """Of each symbol. Those at the end of the frame may have none, and be silent."""
+        return np.asarray((self.choices != NO_TONE).sum(axis=1), np.uint8)
+
+    @cached_property
+    def n_sent(self) -> int:
+        """How many symbols are sent."""
+        return int(np.count_nonzero(self.n_choices))
+
+    @cached_property
+    def has_sync_bits(self) -> bool:
+        """Whether every symbol's tone is a sync bit, plus twice a data bit."""
+        return bool((self.n_choices == 2).all())
 
     @property
-    def slowness(self) -> float:
-        """How many real seconds a second of the band stands for."""
-        return self.symbol_s / BAND_SYMBOL_S
+    def sync(self) -> Bytes:
+        """Those sync bits."""
+        return self.choices[:, 0]
+
+    @property
+    def symbol_s(self) -> float:
+        """On the air."""
+        return BAND_SYMBOL_S * self.slowness * (1 + self.stretch)
+
+    @property
+    def reported_hz(self) -> float:
+        """From the middle of the four tones to the reported one, in the band."""
+        return (self.reported_tone - 1.5) * BAND_TONE_HZ / (1 + self.stretch)
+
+    @property
+    def panes_hz(self) -> list[float]:
+        """The middle of each pane, in real hertz from the middle of the window."""
+        width_hz = 2 * PANE_HZ / self.slowness
+        n = int(np.ceil(2 * PANE_HZ / width_hz)) if self.has_panes else 1
+        return [width_hz * (i - (n - 1) / 2) for i in range(n)]
+
+    def tones_of(self, chosen: Bytes) -> Bytes:
+        """The tones that are sent, 0 to 3, given each symbol's choice."""
+        return self.choices[np.arange(self.n_sent), chosen[: self.n_sent]]
 
     def tones(self, payload: int) -> Bytes:
-        """The tones, 0 to 3, that carry a payload."""
-        return self.tones_of_bits[np.arange(self.n_symbols), self.data_bits(payload)]
+        """Those that carry a payload."""
+        return self.tones_of(self.choose(payload))
+
+    @cached_property
+    def _bits(self) -> Bytes:
+        """[payload bit, word bit]. The record `Frame` in kernels.h says what a word's bits are."""
+        chosen = np.array([self.choose(1 << row) for row in range(constants.PAYLOAD_BITS)])
+        symbols, j = np.nonzero(np.arange(1, 4) < self.n_choices[:, None])
+        return np.asarray(np.bitwise_count(chosen[:, symbols] & (j + 1)) & 1, np.uint8)
 
     @cached_property
     def generator(self) -> Words:
         """The code word of each payload bit."""
-        bits = np.zeros((self.payload_bits, 256), np.uint8)
-        for row in range(self.payload_bits):
-            bits[row, : self.n_symbols], bits[row, 192 + row] = self.data_bits(1 << row), 1
-        return np.packbits(bits, axis=1, bitorder="little").view(np.uint64)
+        return np.hstack([_packed(self._bits), _packed(np.eye(len(self._bits), dtype=np.uint8))])
+
+    @cached_property
+    def columns(self) -> Words:
+        """For each bit of a word, the payload bits whose parity it is."""
+        return _packed(self._bits.T)[:, 0].copy()
 
     def code_words(self, payloads: Iterable[int]) -> Words:
-        """A row of four uint64 for each payload: its data bits as sent, and last the payload."""
-        has_bit = np.fromiter(payloads, np.uint64)[:, None, None] & self.generator[:, 3:] > 0
+        """A row of uint64 for each payload: its bits, and last the payload. WSPR's has four."""
+        has_bit = np.fromiter(payloads, np.uint64)[:, None, None] & self.generator[:, -1:] > 0
         return np.asarray(np.bitwise_xor.reduce(self.generator * has_bit, axis=1))
+
+    def likeliest(self, llrs: Any) -> Bytes:
+        """Each symbol's choice, guessed from its own soft bits alone."""
+        soft = np.zeros((self.n_symbols, 3))
+        soft[np.arange(1, 4) < self.n_choices[:, None]] = llrs
+        bits = np.bitwise_count(np.arange(1, 4)[:, None] & np.arange(4)) & 1
+        return np.asarray((soft @ bits).argmax(axis=1), np.uint8)
+
+
+def _packed(bits: Bytes) -> Words:
+    whole = np.zeros((len(bits), -(-bits.shape[1] // 64) * 64), np.uint8)
+    whole[:, : bits.shape[1]] = bits
+    return np.packbits(whole, axis=1, bitorder="little").view(np.uint64)
 
 
 WSPR = Mode(
+    name="wspr",
     minutes=2,
-    symbol_s=constants.SYMBOL_S,
+    slowness=1.0,
     middle_hz=CENTRE_HZ,
-    sync=constants.SYNC,
-    tones_of_bits=constants.SYNC[:, None] + np.array([0, 2], np.uint8),
-    payload_bits=constants.PAYLOAD_BITS,
-    data_bits=code.data_bits,
-    deinterleave=code.deinterleave,
+    choices=np.minimum(constants.SYNC[:, None] + np.array([0, 2, 4, 4], np.uint8), NO_TONE),
+    choose=code.data_bits,
+    pack=message.pack,
     unpack=message.unpack,
     prior=WSPR_PRIOR,
+    deinterleave=code.deinterleave,
 )
-WSPR_15 = replace(WSPR, minutes=15, symbol_s=8 * WSPR.symbol_s, middle_hz=1612.5)
-BY_MINUTES = {mode.minutes: mode for mode in (WSPR, WSPR_15)}
+WSPR_15 = replace(WSPR, minutes=15, slowness=8.0, middle_hz=1612.5)
+
+
+def find_mode(name: str, minutes: int = 2) -> Mode:
+    """Raises `ValueError` if there is no such mode."""
+    if name not in MINUTES:
+        raise ValueError(f"the mode must be wspr or fst4w, got {name!r}")
+    if minutes not in MINUTES[name]:
+        *most, last = MINUTES[name]
+        hint = "; those are FST4W's" * (minutes in MINUTES["fst4w"])
+        lengths = f"{', '.join(map(str, most))} or {last}"
+        raise ValueError(f"minutes must be {lengths} in {name.upper()}, got {minutes}{hint}")
+    return _fst4w(minutes) if name == "fst4w" else WSPR if minutes == 2 else WSPR_15
+
+
+def find_modes(names: str, minutes: int = 2) -> tuple[Mode, ...]:
+    """Those of a list such as "wspr,fst4w", which can share a band. WSPR comes first."""
+    listed = sorted({name.strip() for name in names.lower().split(",")}, reverse=True)
+    modes = tuple(find_mode(name, minutes) for name in listed)
+    if modes[1:] and minutes != 2:
+        raise ValueError("WSPR-15 and FST4W-900 lie apart in the band: decode each on its own")
+    return modes
+
+
+@cache
+def _fst4w(minutes: int) -> Mode:
+    from wspr.protocol.fst4w import code, message, prior
+
+    return Mode(
+        name="fst4w",
+        minutes=minutes,
+        slowness=code.SYMBOL_SAMPLES[minutes] / code.SYMBOL_SAMPLES[2],
+        middle_hz=CENTRE_HZ,
+        choices=code.CHOICES,
+        choose=code.choose,
+        pack=message.pack,
+        unpack=message.unpack,
+        prior=prior.FST4W_PRIOR,
+        stretch=1 / 1024,
+        glide_samples=40.5,  # the triangle that delays the phase as much as its Gaussian does
+        reported_tone=0.0,
+        has_panes=minutes > 2,
+    )
+
+
+def encode(message: str, mode: Name = "wspr") -> Bytes:
+    """A message's tones, 0 to 3: 162 in WSPR, and 160 in FST4W.
+
+    Raises `MessageError` if it cannot be sent.
+
+    >>> encode("K1ABC FN42 37")[:10].tolist()
+    [3, 3, 0, 0, 2, 0, 0, 0, 1, 0]
+    """
+    chosen = find_mode(mode)
+    return chosen.tones(chosen.pack(message))

@@ -8,13 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wspr.protocol.callhash import HASH_VALUES
-from wspr.protocol.constants import POWERS_DBM
-from wspr.protocol.message import N_SQUARES, join_fields, split_fields, unpack, unpack_places
+from wspr.protocol.constants import PAYLOAD_BITS, POWERS_DBM
+from wspr.protocol.message import N_SQUARES, split_fields, unpack, unpack_places
 from wspr.protocol.shares import (
     N_TELEMETRY_CALLS,
     TELEMETRY_SHARE,
     TYPE_SHARES,
     call_share,
+    locator_share,
     power_share,
     square_share,
 )
@@ -24,6 +25,7 @@ LEAST_SURPRISE_BITS, _LEAST_TELEMETRY_BITS = 31.0, 48.0
 _LEAST_FIELDS_BITS, _LEAST_LONG_CALL_BITS, _LEAST_COMPOUND_BITS = 29.0, 36.0, 24.0
 # How often a station comes back with one field changed.
 _NEW_POWER, _NEW_CALL, _NEAR_CALL, _NEW_SQUARE, _NEAR_SQUARE = 0.05, 0.05, 0.01, 0.01, 0.02
+FIELDS = (_NEW_CALL, slice(22, 50)), (_NEW_SQUARE, slice(7, 22))  # the odds, and the payload's bits
 
 
 class Prior(NamedTuple):
@@ -33,10 +35,22 @@ class Prior(NamedTuple):
     least_surprise_bits: Callable[[int], float]  # a quick bound below that
     least_bits: float  # a bound below all of them
     tag_costs: NDArray[np.float32]  # in nats, of each value of the low seven bits
-    twins: Callable[
-        [int], list[tuple[float, list[int]]]
-    ]  # groups of near payloads, with their odds
-    fields: tuple[tuple[float, slice], ...]  # payload bits that may change at random, with the odds
+    tags: NDArray[np.uint8]  # [those bits, power]: what they become if only the power changes
+    square_steps: tuple[int, int]  # in the 15 bits above them, to the squares beside
+    first_call: int  # the number, in the top 28 bits, from which calls count
+
+    def twins(self, payload: int) -> list[tuple[float, list[int]]]:
+        """What a station may send in its place, with the odds: another power, a near square or a
+        near call."""
+        powers = [payload & ~0x7F | tag for tag in self.tags[payload & 0x7F].tolist()]
+        (east, north), letters = self.square_steps, (payload >> 22) - self.first_call
+        squares = [east * x + north * y << 7 for x in (-1, 0, 1) for y in (-1, 0, 1)]
+        calls = [(new - letters // u % 27) * u << 22 for u in (1, 27, 27**2) for new in range(27)]
+        near = (
+            [(payload + step) % 2**PAYLOAD_BITS for step in steps] for steps in (squares, calls)
+        )
+        groups = zip((_NEW_POWER, _NEAR_SQUARE, _NEAR_CALL), (powers, *near), strict=True)
+        return [(odds, others) for odds, all_ in groups if (others := list({*all_} - {payload}))]
 
 
 def tag_shares() -> list[float]:
@@ -68,7 +82,7 @@ def surprise_bits(payload: int) -> float:
 
     >>> from wspr.protocol import pack
     >>> round(surprise_bits(pack("K1ABC FN42 37"))), round(surprise_bits(pack("0A1XYZ RR99 60")))
-    (41, 48)
+    (40, 48)
     """
     message = unpack(payload)
     if message is None:
@@ -77,10 +91,9 @@ def surprise_bits(payload: int) -> float:
     share = TYPE_SHARES[message.type]
     if message.is_telemetry:
         return -log2(share * TELEMETRY_SHARE / (N_TELEMETRY_CALLS * N_SQUARES * len(POWERS_DBM)))
-    share *= power_share(message.power_dbm)
+    share *= power_share(message.power_dbm or 0)
     if message.type == 3:
-        per_square = 0.98 / 24**2 if len(message.grid or "") == 6 else 0.01
-        return -log2(share * per_square * square_share(message.grid or "") / HASH_VALUES)
+        return -log2(share * locator_share(message.grid or "") / HASH_VALUES)
     share *= call_share(unpack_places(number) or "")
     if message.type == 2:
         is_suffix = len((message.call or "").partition("/")[2]) <= 2
@@ -88,24 +101,19 @@ def surprise_bits(payload: int) -> float:
     return -log2(share * (1 - TELEMETRY_SHARE) * square_share(message.grid or ""))
 
 
-def twins(payload: int) -> list[tuple[float, list[int]]]:
-    """What a station may send in its place: another power, a near square or a near call."""
-    number, middle, tag = split_fields(payload)
-    message = unpack(payload)
-    shifts = [dbm - message.power_dbm for dbm in POWERS_DBM] if message else []
-    powers = [(number, middle, tag + (shift if tag >= 0 else -shift)) for shift in shifts]
-    steps = [180 * east + north for east in (-1, 0, 1) for north in (-1, 0, 1)]
-    squares = [(number, (middle + step) % 32768, tag) for step in steps]
-    steps = [(new - number // unit % 27) * unit for unit in (1, 27, 27**2) for new in range(27)]
-    calls = [(number + step, middle, tag) for step in steps]
-    return [
-        (odds, [twin for fields in group if (twin := join_fields(*fields)) != payload])
-        for odds, group in ((_NEW_POWER, powers), (_NEAR_SQUARE, squares), (_NEAR_CALL, calls))
-    ]
+def _tags_at_powers() -> NDArray[np.uint8]:
+    table, powers = np.repeat(np.arange(128)[:, None], len(POWERS_DBM), 1), np.array(POWERS_DBM)
+    for tags in (64 + powers, 65 + powers, 66 + powers, 63 - powers):
+        table[tags] = tags
+    return table.astype(np.uint8)
 
 
-_TAG_COSTS = -np.log(np.array(tag_shares(), np.float32) + np.float32(1e-30))
-_FIELDS = (_NEW_CALL, slice(22, 50)), (_NEW_SQUARE, slice(7, 22))
 WSPR_PRIOR = Prior(
-    surprise_bits, least_surprise_bits, LEAST_SURPRISE_BITS, _TAG_COSTS, twins, _FIELDS
+    surprise_bits,
+    least_surprise_bits,
+    LEAST_SURPRISE_BITS,
+    -np.log(np.array(tag_shares(), np.float32) + np.float32(1e-30)),
+    _tags_at_powers(),
+    square_steps=(180, 1),
+    first_call=0,
 )

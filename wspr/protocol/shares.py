@@ -55,3 +55,8 @@ def square_share(locator: str) -> float:
     east = 0.85 / 9 if locator[0] in _SETTLED_EAST else 0.15 / 9
     north = 0.9 / 8 if locator[1] in _SETTLED_NORTH else 0.1 / 10
     return east * north / 100
+
+
+def locator_share(locator: str) -> float:
+    """The share of the locators that come with a hash: nearly all have six characters."""
+    return square_share(locator) * (0.98 / 24**2 if len(locator) == 6 else 0.01)

@@ -4,6 +4,9 @@ import numpy as np
 
 from wspr.errors import RecordingError
 from wspr.kernels.arrays import Complex
+from wspr.protocol.baseband import BASEBAND_RATE_HZ
+from wspr.protocol.mode import WSPR
+from wspr.recordings.levels import Overloads
 from wspr.recordings.recording import Block, scaled
 from wspr.recordings.slots import Alternative, Slot
 from wspr.recordings.tuning import Plan, Route
@@ -13,7 +16,7 @@ _MAX_SAMPLE = 1e30  # leaves room to add such samples up
 
 
 class Tuner:
-    """Gives a row of baseband for each channel, and a last one for the plan's alternative."""
+    """Gives a row of baseband for each pane of each channel, and last the plan's alternative."""
 
     def __init__(self, plan: Plan, channels: int, channel: int | None) -> None:
         self._plan, self._n_frames = plan, 0
@@ -22,6 +25,7 @@ class Tuner:
         self._other_row: _Row | None = None
         self._other = np.zeros(0, np.complex64)  # its filters have another delay
         self._held = np.zeros((len(self._rows), 0), np.complex64)
+        self._overloads = Overloads(plan.rate, channel) if plan.has_full_scale else None
 
     def feed(self, block: Block) -> Complex:
         """The further baseband, as [row, sample]."""
@@ -30,6 +34,8 @@ class Tuner:
             is_twice = block.shape[1] == 2 and block.any() and np.array_equal(*block.T)
             if not (is_twice and other.tuning.is_iq):
                 self._other_row = _Row(other, self._plan.rate, 0)
+        if self._overloads:
+            self._overloads.add(block, self._n_frames)
         self._n_frames += len(block)
         return self._gather(block)
 
@@ -44,7 +50,9 @@ class Tuner:
 
     def sorted_out(self, slot: Slot) -> Slot:
         """A slot that was cut from those rows, with the alternative's row in its own place."""
-        slot = slot._replace(is_guessed=self._plan.is_guessed)
+        length_s = 60 * slot.tuning.mode.minutes
+        overloads = self._overloads.between(slot.offset_s, length_s) if self._overloads else None
+        slot = slot._replace(is_guessed=self._plan.is_guessed, overloads=overloads)
         if not (self._other_row and (route := self._plan.alternative)):
             return slot
         alternative = Alternative(slot.samples[-1:], route.tuning, route.note)
@@ -52,10 +60,10 @@ class Tuner:
 
     def _gather(self, block: Block | None) -> Complex:
         with np.errstate(over="ignore", invalid="ignore"):
-            baseband = np.array([row.feed(block) for row in self._rows])
+            baseband = np.array([pane for row in self._rows for pane in row.feed(block)])
             if self._other_row:
                 held = np.concatenate([self._held, baseband], axis=1)
-                other = np.concatenate([self._other, self._other_row.feed(block)])
+                other = np.concatenate([self._other, *self._other_row.feed(block)])
                 other = np.pad(other, (0, held.shape[1] if block is None else 0))
                 n = min(held.shape[1], len(other))
                 baseband = np.vstack([held[:, :n], other[:n]])
@@ -70,12 +78,18 @@ class _Row:
     def __init__(self, route: Route, rate: float, column: int) -> None:
         self._is_iq, self._is_mirrored, self._column = route.tuning.is_iq, route.is_mirrored, column
         window_hz = -route.window_hz if self._is_iq and self._is_mirrored else route.window_hz
+        mode = route.tuning.mode
+        # Panes are cut from a band that is played at its true speed, which is the costly part.
         self._converter = Downconverter(
-            rate, window_hz, is_complex=self._is_iq, mode=route.tuning.mode
+            rate, window_hz, is_complex=self._is_iq, mode=WSPR if mode.has_panes else mode
         )
+        self._panes = [
+            Downconverter(BASEBAND_RATE_HZ, hz, is_complex=True, mode=mode)
+            for hz in mode.panes_hz * mode.has_panes
+        ]
 
-    def feed(self, block: Block | None) -> Complex:
-        """None is the end."""
+    def feed(self, block: Block | None) -> list[Complex]:
+        """More of each pane. None is the end."""
         if block is None:
             baseband = self._converter.finish()
         elif self._is_iq:
@@ -83,4 +97,8 @@ class _Row:
             baseband = self._converter.feed(np.ascontiguousarray(floats).view(np.complex64)[:, 0])
         else:
             baseband = self._converter.feed(block[:, self._column])
-        return baseband.conj() if self._is_mirrored else baseband
+        baseband = baseband.conj() if self._is_mirrored else baseband
+        return [
+            np.concatenate([pane.feed(baseband), *([pane.finish()] if block is None else [])])
+            for pane in self._panes
+        ] or [baseband]

@@ -1,8 +1,12 @@
-"""Watching a live input for the two faults of a badly set sound card."""
+"""Watching the input's level: its overloads, and the two faults of a badly set sound card."""
+
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+_FULL_SCALE = 0.99  # the highest sample of 8 bits is only a little above this
+_KEPT_S = 86_400
 _WINDOW_S = 5.0
 _SILENT_COUNTS = 2  # from the lowest sample to the highest: a muted input has dither at most
 _CLIPPED_COUNTS = 32700
@@ -13,6 +17,34 @@ _NOTES = {
     "clips": "the input clips: turn the receiver's audio or the recording level down",
     "": "the level is good again",
 }
+
+
+class Overloads:
+    """Counts the samples at full scale, second by second."""
+
+    def __init__(self, rate: float, channel: int | None) -> None:
+        self._rate, self._used = rate, slice(channel and channel - 1, channel)
+        self._counts: dict[int, int] = {}
+
+    def add(self, block: NDArray[Any], first_frame: int) -> None:
+        """Take [frame, channel]. Floats that go well beyond 1 have no limit there."""
+        used, full = block[:, self._used], 2.0**15 if block.dtype == np.int16 else 1.0
+        least = _FULL_SCALE * full
+        if (
+            least
+            <= max(float(used.max(initial=0)), -float(used.min(initial=0)))
+            <= full / _FULL_SCALE
+        ):
+            frames = np.nonzero((used >= least) | (used <= -least))[0] + first_frame
+            for second, n in zip(*np.unique(frames // self._rate, return_counts=True), strict=True):
+                self._counts[int(second)] = self._counts.get(int(second), 0) + int(n)
+            while len(self._counts) > _KEPT_S:
+                del self._counts[next(iter(self._counts))]
+
+    def between(self, start_s: float, length_s: int) -> int:
+        """In so many seconds from a start."""
+        first = round(start_s)
+        return sum(self._counts.get(second, 0) for second in range(first, first + length_s))
 
 
 class LevelWatch:

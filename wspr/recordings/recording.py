@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from wspr.protocol.mode import find_modes
 from wspr.recordings.labels.dial import MAX_DIAL_HZ, MIN_DIAL_HZ, band_dial_hz
 from wspr.recordings.labels.label import Label
 from wspr.recordings.labels.times import as_utc, from_zone
@@ -55,6 +56,7 @@ class Input:
     time: datetime | str | None = None
     zone: str | None = None
     guess: bool = True
+    mode: str = "wspr"
 
     def __post_init__(self) -> None:
         if self.rate is not None and not (isfinite(self.rate) and self.rate > 0):
@@ -70,8 +72,7 @@ class Input:
         ):
             if count is not None and count not in range(1, MAX_CHANNELS + 1):
                 raise ValueError(f"{name} must be from 1 to {MAX_CHANNELS}, got {count}")
-        if self.minutes not in (None, 2, 15):
-            raise ValueError(f"minutes must be 2 or 15, got {self.minutes}")
+        find_modes(self.mode, 2 if self.minutes is None else self.minutes)
         for name, hz in (("dial_hz", self.dial_hz), ("centre_hz", self.centre_hz)):
             if hz and not MIN_DIAL_HZ <= hz <= MAX_DIAL_HZ:
                 raise ValueError(

@@ -22,6 +22,13 @@ class Tuning(NamedTuple):
     dial_hz: float | None = None
     mode: Mode = WSPR
     is_iq: bool = False
+    second: Mode | None = None  # that shares the band
+    pane_hz: float = 0.0  # the middle of the band, from that of the mode's window
+
+    @property
+    def modes(self) -> tuple[Mode, ...]:
+        """All that are decoded."""
+        return (self.mode, self.second) if self.second else (self.mode,)
 
     @property
     def rate_hz(self) -> float:
@@ -30,11 +37,11 @@ class Tuning(NamedTuple):
 
     def audio_hz(self, freq_hz: float) -> float:
         """The audio frequency of a frequency in the band."""
-        return self.mode.middle_hz + freq_hz / self.mode.slowness
+        return self.mode.middle_hz + self.pane_hz + freq_hz / self.mode.slowness
 
     def too_short(self, length_s: float) -> list[str]:
         """A note, if this little sound would explain why nothing decoded."""
-        whole_s = self.mode.n_symbols * self.mode.symbol_s
+        whole_s = self.mode.n_sent * self.mode.symbol_s
         note = f"{length_s:.0f} s of sound, and a transmission lasts {whole_s:.0f} s"
         return [f"it is too short: {note}"] * (length_s * self.rate_hz < 2 * MIN_USEFUL_SAMPLES)
 
@@ -47,10 +54,23 @@ class Alternative(NamedTuple):
     note: str  # which way that is
 
 
+class Channel(NamedTuple):
+    """One channel of a slot."""
+
+    samples: Complex
+    gain: float  # that brings its peak to 1
+    indices: list[int]  # its own, and those of its copies
+
+    @property
+    def scaled(self) -> Complex:
+        """The samples, times the gain."""
+        return self.samples * np.float32(self.gain)
+
+
 class Slot(NamedTuple):
     """The baseband in which one slot's transmissions may lie."""
 
-    samples: Complex  # [channel, sample]; zero where nothing was recorded
+    samples: Complex  # [channel, sample], or each pane of each channel; 0 where there is none
     lead_samples: int  # how many of those come before the slot starts
     dt_range_s: Span
     tuning: Tuning
@@ -59,19 +79,36 @@ class Slot(NamedTuple):
     notes: tuple[str, ...] = ()
     is_guessed: bool = False  # whether its time or its tuning is
     alternative: Alternative | None = None
+    overloads: int | None = None  # how many of its samples were at full scale
 
     def dt_s(self, start_samples: float) -> float:
         """The start offset of a transmission that begins at this index of the samples."""
         return (start_samples - self.lead_samples) / self.tuning.rate_hz - NOMINAL_START_S
 
-    def distinct_channels(self) -> list[tuple[Complex, float]]:
-        """Those that are neither silent nor a copy, each with a gain that brings its peak to 1."""
-        kept: list[tuple[Complex, float]] = []
-        for samples in self.samples:
-            peak = float(np.abs(samples.view(np.float32)).max(initial=0))
-            if peak > _SILENCE and all(_likeness(samples, k) < _SAME_CHANNEL for k, _ in kept):
-                kept.append((samples, 1 / peak))
+    def distinct_channels(self) -> list[Channel]:
+        """Those that are neither silent nor a copy."""
+        kept: list[Channel] = []
+        for index, samples in enumerate(self.samples):
+            floats = samples.view(np.float32)
+            if (peak := float(max(floats.max(initial=0), -floats.min(initial=0)))) > _SILENCE:
+                same = next(
+                    (k for k in kept if _likeness(samples, k.samples) > _SAME_CHANNEL), None
+                )
+                if same:
+                    same.indices.append(index)
+                else:
+                    kept.append(Channel(samples, 1 / peak, [index]))
         return kept
+
+    def panes(self) -> list["Slot"]:
+        """Each part of a window that is too wide for one band, as a slot of its own."""
+        panes_hz = self.tuning.mode.panes_hz
+        return [
+            self._replace(
+                samples=self.samples[i :: len(panes_hz)], tuning=self.tuning._replace(pane_hz=hz)
+            )
+            for i, hz in enumerate(panes_hz)
+        ]
 
 
 def margins(dt_range_s: Span) -> tuple[int, int]:

@@ -18,7 +18,8 @@ from wspr.recordings.labels.label import Label
 from wspr.recordings.labels.names import parse_name
 from wspr.recordings.recording import BLOCK_VALUES, Block, Input, Recording, sample_bytes
 
-Source = str | os.PathLike[str] | IO[bytes] | NDArray[Any] | Sequence[complex | Sequence[float]]
+_File = str | os.PathLike[str] | IO[bytes]
+Source = _File | NDArray[Any] | Sequence[complex | Sequence[float]] | Sequence[_File]
 
 _RAW_SUFFIXES = {
     **dict.fromkeys([".raw", ".pcm"], "s16"),
@@ -49,6 +50,13 @@ _FOR_FFMPEG = (
 )
 _HEAD_BYTES = 262  # as far as a tar file's signature
 _SPOOL_IN_MEMORY_BYTES = 1 << 24
+
+
+def channel_files(source: Source) -> list[Source]:
+    """The files of a source that is a list of them, each a channel; otherwise nothing."""
+    files = cast("Sequence[Source]", source) if isinstance(source, list | tuple) else ()
+    are_files = all(isinstance(f, str | os.PathLike) or hasattr(f, "read") for f in files)
+    return list(files) if are_files else []
 
 
 def source_name(source: Source) -> str:

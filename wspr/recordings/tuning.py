@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from wspr.errors import RecordingError
 from wspr.protocol.baseband import BASEBAND_RATE_HZ, CENTRE_HZ
-from wspr.protocol.mode import BY_MINUTES
+from wspr.protocol.mode import Mode, find_modes
 from wspr.recordings.labels.dial import DIALS_HZ
 from wspr.recordings.labels.label import Label
 from wspr.recordings.labels.times import as_utc, from_zone
@@ -44,6 +44,7 @@ class Plan(NamedTuple):
     is_guessed: bool  # whether the time or the frequency of every spot rests on a guess
     notes: list[str]  # for the user, whatever is decoded
     assumed: list[str]  # for the user, if nothing is; each with the option that overrides it
+    has_full_scale: bool  # at which its samples clip
 
 
 def make_plan(recording: Recording, options: Input) -> Plan:
@@ -59,8 +60,12 @@ def make_plan(recording: Recording, options: Input) -> Plan:
         guesses.append(
             "its rate is too low for audio, so its two channels were taken as I and Q (--iq)"
         )
-    mode = BY_MINUTES[recording.minutes or options.minutes or 2]
-    tuning = Tuning(options.dial_hz or recording.dial_hz, mode, is_iq)
+    if recording.minutes not in (None, 2) and options.mode != "wspr":
+        raise RecordingError("it is baseband of WSPR-15, where there is no FST4W")
+    mode, *others = find_modes(options.mode, recording.minutes or options.minutes or 2)
+    tuning = Tuning(
+        options.dial_hz or recording.dial_hz, mode, is_iq, others[0] if others else None
+    )
     _check(recording, options, tuning, rate)
 
     assumed = list(recording.assumed)
@@ -84,8 +89,18 @@ def make_plan(recording: Recording, options: Input) -> Plan:
 
     notes: list[str] = []
     clock, is_utc = _clock(recording.label, options, guesses, notes)
-    alternative = alternative if options.guess else None
-    return Plan(rate, route, alternative, clock, is_utc, bool(guesses), guesses + notes, assumed)
+    alternative = alternative if options.guess and not mode.has_panes else None
+    return Plan(
+        rate,
+        route,
+        alternative,
+        clock,
+        is_utc,
+        bool(guesses),
+        guesses + notes,
+        assumed,
+        not recording.is_baseband,
+    )
 
 
 def check_length(length_s: float) -> None:
@@ -102,7 +117,7 @@ def _check(recording: Recording, options: Input, tuning: Tuning, rate: float) ->
         raise RecordingError(f"IQ needs 2 channels, and it has {channels}")
     if options.channel and options.channel > channels:
         raise RecordingError(f"it has no channel {options.channel}, only {channels}")
-    least = 0.6 * BASEBAND_RATE_HZ / tuning.mode.slowness if is_iq else MIN_AUDIO_RATE_HZ
+    least = 0.6 * BASEBAND_RATE_HZ * _width(tuning.mode) if is_iq else MIN_AUDIO_RATE_HZ
     if not least <= rate <= MAX_RATE_HZ:
         hint = "; if its two channels are I and Q, use --iq" if channels == 2 and not is_iq else ""
         raise RecordingError(
@@ -132,8 +147,13 @@ def _nearest_dial_hz(hz: float) -> float:
     return float(min(DIALS_HZ.values(), key=lambda dial_hz: abs(dial_hz - hz)))
 
 
+def _width(mode: Mode) -> float:
+    """Of its window, over WSPR's."""
+    return 1.0 if mode.has_panes else 1 / mode.slowness
+
+
 def _covers(route: Route, rate: float) -> bool:
-    return abs(route.window_hz) + _WINDOW_HZ / route.tuning.mode.slowness <= rate / 2
+    return abs(route.window_hz) + _WINDOW_HZ * _width(route.tuning.mode) <= rate / 2
 
 
 def _centred_on(centre_hz: float, tuning: Tuning, is_mirrored: bool) -> Route:

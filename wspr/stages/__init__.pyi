@@ -20,7 +20,7 @@ from .classic.trellis import viterbi as viterbi
 from .deep.alignment import align as align
 from .deep.channel import track_channel as track_channel
 from .deep.evidence import weigh as weigh
-from .deep.ordered_statistics import osd as osd
+from .deep.lists import osd as osd
 from .deep.search import search as search
 from .deep.subtraction import subtract as subtract
 from .front.blanker import blank_static as blank_static

@@ -20,7 +20,10 @@ GAIN_RATE_HZ = GAINS_PER_SYMBOL * BAND_TONE_HZ  # of a waveform's gains
 
 
 class Band(NamedTuple):
-    """A slot at baseband: 375 complex samples a second, with 1500 Hz of audio at 0 Hz."""
+    """A slot at baseband: 375 complex samples a second, with 1500 Hz of audio at 0 Hz.
+
+    Alignment also takes several antennas at once, as rows.
+    """
 
     samples: Complex
     weights: Floats  # how far to trust each sample, 0 to 1: padding and static get less

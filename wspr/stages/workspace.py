@@ -1,5 +1,7 @@
 """What stages reuse from call to call: a mode, and the plans and buffers for it."""
 
+from copy import copy
+
 import numpy as np
 
 from wspr.kernels.arrays import Complex, Floats
@@ -20,6 +22,16 @@ class Workspace:
         self._frames: dict[int, Floats] = {}
         self._plans: dict[tuple[int, int, bool], Plan] = {}
         self._waveform = np.empty(0, np.complex64)
+
+    def for_mode(self, mode: Mode) -> "Workspace":
+        """One that shares these plans and buffers."""
+        (other := copy(self)).mode = mode
+        return other
+
+    def beside(self) -> "Workspace":
+        """The same, but with spectrograms of its own, for another antenna."""
+        (other := copy(self))._frames = {}
+        return other
 
     def plan(self, n_rows: int, length: int, *, inverse: bool = False) -> Plan:
         """The plan for transforms of this shape."""

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from wspr.kernels.arrays import Bytes, Floats
+from wspr.protocol.mode import WSPR, Mode
 from wspr.stages.band import Candidate
 from wspr.stages.classic.sequential import TreeSearch
 from wspr.stages.classic.soft import Metrics
@@ -30,6 +31,7 @@ class Attempt:
     fit: Candidate
     outcome: str = "no sync"
     method: str | None = None  # the rung that decoded it
+    mode: Mode = WSPR
     sync: float = 0.0  # how clearly the sync pattern showed at `fit`
     verdict: Verdict | None = None  # the best seen, believed or not
     metrics: Metrics | None = None  # as given to the sequential decoder
@@ -53,7 +55,7 @@ class Attempt:
     def tone_magnitudes(self) -> Floats | None:
         """The four correlators' outputs at the fit that was used."""
         if self.alignment and self.alignment.found:
-            return np.abs(self.alignment.cells(self.fit)[:, :4])
+            return np.abs(self.alignment.cells(self.fit)[: self.mode.n_sent, :4])
         return self.magnitudes
 
     def adopt(self, tracked: Tracked, model: int | None = None) -> None:
@@ -61,11 +63,13 @@ class Attempt:
         self.fit, self.sync, self.tracked = tracked.fit, tracked.sync, tracked
         self.model = tracked.channel.best_model if model is None else model
 
-    def consider(self, verdict: Verdict | None, method: str) -> bool:
+    def consider(
+        self, verdict: Verdict | None, method: str, least_bits: float = MIN_EVIDENCE_BITS
+    ) -> bool:
         """Keep the verdict if it is the best so far or good enough, and say whether it was kept."""
         if not verdict:
             return False
-        if verdict.evidence_bits >= MIN_EVIDENCE_BITS and verdict.margin_bits >= MIN_MARGIN_BITS:
+        if verdict.evidence_bits >= least_bits and verdict.margin_bits >= MIN_MARGIN_BITS:
             self.outcome, self.method = "decoded", method
         elif self.verdict and self.verdict.evidence_bits >= verdict.evidence_bits:
             return False

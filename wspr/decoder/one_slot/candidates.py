@@ -24,8 +24,12 @@ class Candidates:
         self, residual: Residual, settings: Settings, dt_range_s: Span, work: Workspace
     ) -> None:
         self._residual, self._dt_range_s, self._work = residual, dt_range_s, work
-        self._range_hz, self._is_classic = settings.range_hz, bool(settings.classic)
-        self._widest_hz, self._widest_s = settings.widest_hz, settings.widest_s(dt_range_s)
+        self._is_classic, self._widest_s = bool(settings.classic), settings.widest_s(dt_range_s)
+        # The ranges are of the reported tone, and a candidate's frequency is the tones' middle.
+        self._range_hz, self._widest_hz = (
+            (low_hz - work.mode.reported_hz, high_hz - work.mode.reported_hz)
+            for low_hz, high_hz in (settings.range_hz, settings.widest_hz)
+        )
         self._punctual_s = dt_range_s[0] - settings.starts_s[0]
         self._changes_seen: dict[Round, int] = {}
 

@@ -32,6 +32,7 @@ def classic_candidates(
 
 def try_classic(band: Band, candidate: Candidate, algorithm: str, mode: Mode) -> Attempt:
     """Refine, make soft symbols and decode sequentially, at one start after another."""
+    assert mode.deinterleave
     refinements = refine(band, candidate, mode=mode)
     attempt = Attempt(candidate, refinements[-1], refinements=refinements)
     decode = fano if algorithm == "fano" else jelinek

@@ -1,7 +1,5 @@
 """Looking under a transmission that will not decode."""
 
-import numpy as np
-
 from wspr.decoder.depths import Round
 from wspr.decoder.one_slot.attempt import Attempt
 from wspr.decoder.one_slot.rungs import Scene, follow, try_candidate
@@ -26,10 +24,10 @@ def try_beneath(scene: Scene, cover: Candidate, round_: Round, work: Workspace) 
     if not failed.tracked or failed.tracked.information_bits < _COVER_BITS:
         return failed
     fit, mode = failed.fit, work.mode
-    bits = (failed.tracked.channel.llrs(failed.model) > 0).astype(int)
+    tones = mode.tones_of(mode.likeliest(failed.tracked.channel.llrs(failed.model)))
     band = Band(scene.band.samples.copy(), scene.band.weights)
-    replica = subtract(band, mode.tones_of_bits[np.arange(mode.n_symbols), bits], fit, work=work)
-    beneath = Scene(band, scene.noise, [*scene.notches, notch_of(replica)])
+    replica = subtract(band, tones, fit, work=work)
+    beneath = Scene(band, scene.noise, [*scene.notches, notch_of(replica, work)])
     for candidate in search(
         waterfall(band, work=work),
         range_hz=(fit.freq_hz - SIGNAL_WIDTH_HZ, fit.freq_hz + SIGNAL_WIDTH_HZ),

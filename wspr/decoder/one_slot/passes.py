@@ -1,10 +1,10 @@
 """The receiver's block diagram: clean, search, decode, subtract, search again, and recall."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from time import monotonic
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
-from wspr.decoder.depths import Round
+from wspr.decoder.depths import NEED_SYNC_BITS, Round
 from wspr.decoder.one_slot.attempt import Attempt
 from wspr.decoder.one_slot.candidates import Candidates
 from wspr.decoder.one_slot.pairs import SEPARATING_FITS, try_pair
@@ -12,7 +12,9 @@ from wspr.decoder.one_slot.residual import Residual, Signal
 from wspr.decoder.one_slot.rungs import Scene, try_candidate, try_recall
 from wspr.decoder.settings import Settings
 from wspr.kernels.arrays import Complex
-from wspr.stages.band import Band, Candidate, Span, make_band, overlapping
+from wspr.protocol.mode import Mode
+from wspr.protocol.roll import STRANGER_BITS, Roll
+from wspr.stages.band import Candidate, Span, make_band, overlapping
 from wspr.stages.deep.recall import Station, find_stations
 from wspr.stages.front.waterfall import waterfall
 from wspr.stages.workspace import Workspace
@@ -27,129 +29,160 @@ _MAX_MODELS = 3  # of the noise, each without the signals that the one before un
 _ROUNDS_ON_TRIAL = 2  # if these gain nothing from a new model, the costlier ones are not run
 
 
+class Task(NamedTuple):
+    """What is asked of the passes. Times count from the band's first sample."""
+
+    settings: Settings
+    modes: tuple[Mode, ...]
+    dt_range_s: Span
+    deadline: float  # on the monotonic clock
+    stations: Sequence[Station] = ()  # of the first mode, to recall
+    rolls: Mapping[Mode, Roll] = {}
+    attempts: list[Attempt] | None = None  # a list to keep them in
+
+
 class Passes:
-    """The passes over one band, until the monotonic clock reaches `deadline`.
+    """The passes over one residual, in each mode of a task."""
 
-    `dt_range_s` counts from the band's first sample. `attempts` lists them, if they are to be kept.
-    """
+    def __init__(self, residual: Residual, task: Task, work: Workspace) -> None:
+        self.residual, self.task, self.cut_short = residual, task, False
+        self.cost_bits = 0.0  # that every word pays, if this is not its only chance
+        self._settings, self._effort = task.settings, task.settings.effort
+        self._works = {mode: work.for_mode(mode) for mode in task.modes}
+        self._candidates = {
+            mode: Candidates(residual, task.settings, task.dt_range_s, work)
+            for mode, work in self._works.items()
+        }
 
-    def __init__(
-        self,
-        band: Band,
-        settings: Settings,
-        dt_range_s: Span,
-        deadline: float,
-        work: Workspace,
-        keep_attempts: bool = False,
-    ) -> None:
-        self.residual = Residual(band, settings.range_hz, settings.widest_hz, work)
-        self.cut_short = False
-        self.attempts: list[Attempt] | None = [] if keep_attempts else None
-        self._candidates = Candidates(self.residual, settings, dt_range_s, work)
-        self._settings, self._effort, self._work = settings, settings.effort, work
-        self._deadline, self._dt_range_s = deadline, dt_range_s
+    def run(self) -> None:
+        """Decode all that can be, and then look for the stations that memory suggests."""
+        self.remove_giants()
+        self.run_blind()
+        self.run_from_memory()
 
-    def run(self, stations: Sequence[Station] = ()) -> None:
-        """Decode all that can be, and then look for those of `stations` that were not heard."""
-        if not self._settings.classic:
-            self._remove_giants()
-        self._decode_blind()
-        if not self._settings.classic:
-            self._decode_through_noise()
-        if stations and not self._out_of_time() and self._recall(stations):
-            self._decode_blind()
+    def remove_giants(self) -> None:
+        """Subtract those outside the range that reach into it."""
+        for mode in () if self._settings.classic else self.task.modes:
+            self.residual.clean()
+            for candidate in self._candidates[mode].giants(round_ := self._effort.rounds[0]):
+                self.residual.take(self._try(candidate, round_, mode))
+
+    def run_sure(self, cost_bits: float) -> None:
+        """The first round alone, believing only what has so much more evidence than usual."""
+        self._repeat([self._effort.rounds[0]._replace(cost_bits=cost_bits)])
+
+    def run_blind(self) -> None:
+        """Every round. What is then left is noise: model it, and go on while that helps."""
+        self._repeat(rounds := self._effort.rounds)
+        for _ in range(0 if self._settings.classic else _MAX_MODELS):
+            n_before = len(self.residual.signals)
+            if self._out_of_time() or not self.residual.remeasure(self._effort.care):
+                return
+            self._repeat(rounds[:_ROUNDS_ON_TRIAL])
+            if len(self.residual.signals) == n_before:
+                return
+            self._repeat(rounds)
+
+    def run_from_memory(self) -> None:
+        """Last, so that no spot is put down to memory that could do without it."""
+        if self.task.stations and not self._out_of_time() and self._recall():
+            self._repeat(self._effort.rounds)
+        n_before = len(self.residual.signals)
+        if self.task.rolls and not self._settings.classic:
+            self._repeat(self._effort.known_rounds, self.task.rolls)
+        if len(self.residual.signals) > n_before:
+            self._repeat(self._effort.rounds[:_ROUNDS_ON_TRIAL])
 
     def is_stray(self, signal: Signal) -> bool:
         """Whether it lies outside the ranges that every round searches."""
-        return self._candidates.is_stray(signal.attempt.candidate)
+        return self._candidates[signal.mode].is_stray(signal.attempt.candidate)
 
     def find_gap(self, samples: Complex) -> "Gap | None":
-        """If strong signals were lost, see whether the samples that they were in jump in time."""
-        n_lost = len(self.residual.hearing.view().bumps_hz(_LOST_LEVEL)) * self._effort.refit
+        """If strong signals were lost or split, see whether their samples jump in time."""
+        if not (self._effort.refit and (mode := self.task.modes[0]).has_sync_bits):
+            return None
+        n_lost = len(self.residual.hearing.view().bumps_hz(_LOST_LEVEL))
+        n_lost += sum(signal.is_split for signal in self.residual.signals)
         if not n_lost or len(self.residual.signals) > _HEARD_PER_LOST * n_lost:
             return None
         from wspr.stages.deep.timing import find_gap
 
-        view = waterfall(make_band(samples), work=self._work)
+        view = waterfall(make_band(samples), work=self._works[mode])
         self.residual.hearing.forget()  # its waterfall was in the same room
-        loudest_hz = view.bumps_hz(_LOST_LEVEL)[:_WITNESSES]
-        return find_gap(view, loudest_hz, self._dt_range_s, self._work.mode)
+        return find_gap(view, view.bumps_hz(_LOST_LEVEL)[:_WITNESSES], self.task.dt_range_s, mode)
 
-    def _remove_giants(self) -> None:
-        self.residual.clean()
-        round_ = self._effort.rounds[0]
-        for candidate in self._candidates.giants(round_):
-            self.residual.take(self._try(candidate, round_))
-
-    def _decode_blind(self, n_rounds: int | None = None) -> None:
+    def _repeat(self, rounds: Sequence[Round], rolls: Mapping[Mode, Roll] | None = None) -> None:
         """The first round until it finds no more; then the rest, starting over after a find."""
-        rounds, level, n_passes = self._effort.rounds[:n_rounds], 0, 0
-        while (
-            level < len(rounds) and n_passes < self._effort.max_passes and not self._out_of_time()
-        ):
-            if self._pass(rounds[level]):
-                level, n_passes = min(level, 1), n_passes + 1
+        modes = list(rolls or self.task.modes)
+        steps = [(round_, mode) for round_ in rounds for mode in modes if self._suits(round_, mode)]
+        level, n_left = 0, self._effort.max_passes * len(modes)
+        while level < len(steps) and n_left and not self._out_of_time():
+            round_, mode = steps[level]
+            if self._pass(round_, mode, rolls[mode] if rolls else None):
+                level, n_left = 0 if level < len(modes) else len(modes), n_left - 1
             else:
                 level += 1
 
-    def _decode_through_noise(self) -> None:
-        """What is left is noise: model it, and go on where that helps, while anything decodes."""
-        for _ in range(_MAX_MODELS):
-            n_before = len(self.residual.signals)
-            if self._out_of_time() or not self.residual.remeasure(self._effort.care):
-                return
-            self._decode_blind(_ROUNDS_ON_TRIAL)
-            if len(self.residual.signals) == n_before:
-                return
-            self._decode_blind()
+    def _suits(self, round_: Round, mode: Mode) -> bool:
+        is_possible = mode.has_sync_bits or round_.seeks not in NEED_SYNC_BITS
+        return is_possible and self.residual.can_seek(round_.seeks)
 
-    def _pass(self, round_: Round) -> bool:
+    def _pass(self, round_: Round, mode: Mode, roll: Roll | None) -> bool:
         """Search once, and try each candidate. Says whether anything was subtracted."""
         residual = self.residual
         if not self._settings.classic:
             residual.clean()
-        candidates, n_before = self._candidates.untried(round_), len(residual.changes)
+        candidates, n_before = self._candidates[mode].untried(round_), len(residual.changes)
+        # With a roll, the prior leaves strangers a little less.
+        cost_bits = self.cost_bits + STRANGER_BITS * (mode in self.task.rolls and not roll)
+        round_ = round_._replace(cost_bits=round_.cost_bits + cost_bits)
         for candidate in candidates:
             if overlapping(candidate, residual.changes[n_before:]):
                 continue  # probably a shadow of what was just taken; the next search will tell
             if self._out_of_time():
                 break
-            self._take(self._try(candidate, round_))
+            self._take(self._try(candidate, round_, mode, roll))
         if self._effort.refit and not self.cut_short:
             residual.refit()
         return len(residual.changes) > n_before
 
-    def _try(self, candidate: Candidate, round_: Round) -> Attempt:
+    def _try(
+        self, candidate: Candidate, round_: Round, mode: Mode, roll: Roll | None = None
+    ) -> Attempt:
+        hearing, work = self.residual.hearing, self._works[mode]
+        scene = Scene(hearing.even(), hearing.noise, self.residual.notches_near(candidate), roll)
         if self._settings.classic:
             from wspr.decoder.one_slot.classic import try_classic
 
-            return try_classic(
-                self.residual.band, candidate, self._settings.classic, self._work.mode
-            )
-        hearing = self.residual.hearing
-        if round_.seeks == "stretches":
+            attempt = try_classic(self.residual.band, candidate, self._settings.classic, mode)
+        elif round_.seeks == "stretches":
             from wspr.decoder.one_slot.stretches import try_stretched
 
-            return try_stretched(hearing.even(), candidate, round_, self._work)
-        scene = Scene(hearing.even(), hearing.noise, self.residual.notches_near(candidate))
-        if round_.seeks == "covered":
+            attempt = try_stretched(scene.band, candidate, round_, work)
+        elif round_.seeks == "covered":
             from wspr.decoder.one_slot.covers import try_beneath
 
             hearing.forget()
-            return try_beneath(scene, candidate, round_, self._work)
-        climb = try_pair if round_.seeks == "pairs" else try_candidate
-        return climb(scene, candidate, round_, self._work)
+            attempt = try_beneath(scene, candidate, round_, work)
+        else:
+            climb = try_pair if round_.seeks == "pairs" else try_candidate
+            attempt = climb(scene, candidate, round_, work)
+        for each in filter(None, (attempt, attempt.partner)):
+            each.mode = mode
+        return attempt
 
-    def _recall(self, stations: Sequence[Station]) -> bool:
+    def _recall(self) -> bool:
         residual, n_before = self.residual, len(self.residual.signals)
-        heard = {signal.payload for signal in residual.signals}
-        missing = [station for station in stations if station.payload not in heard]
-        view, range_hz = residual.hearing.view(), self._settings.range_hz
-        for sighting in find_stations(view, missing, range_hz, self._work.mode):
+        heard, mode = {signal.payload for signal in residual.signals}, self.task.modes[0]
+        missing = [station for station in self.task.stations if station.payload not in heard]
+        for sighting in find_stations(
+            residual.hearing.view(), missing, self._settings.range_hz, mode
+        ):
             if self._out_of_time():
                 break
             if all(signal.payload != sighting.station.payload for signal in residual.signals):
-                self._take(try_recall(residual.hearing.even(), sighting, len(missing), self._work))
+                band = residual.hearing.even()
+                self._take(try_recall(band, sighting, len(missing), self._works[mode]))
         return len(residual.signals) > n_before
 
     def _take(self, attempt: Attempt) -> None:
@@ -157,9 +190,9 @@ class Passes:
         if attempt.partner:
             self.residual.take(attempt.partner)
             self.residual.separate(attempt.fit, SEPARATING_FITS)
-        if self.attempts is not None:
-            self.attempts += filter(None, (attempt, attempt.partner))
+        if self.task.attempts is not None:
+            self.task.attempts.extend(filter(None, (attempt, attempt.partner)))
 
     def _out_of_time(self) -> bool:
-        self.cut_short = monotonic() > self._deadline
+        self.cut_short = monotonic() > self.task.deadline
         return self.cut_short

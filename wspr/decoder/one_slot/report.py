@@ -1,14 +1,13 @@
 """From subtracted signals to spots: units, SNR, and which are copies of one another."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from math import log10
 from typing import TYPE_CHECKING
 
 from wspr.decoder.one_slot.hearing import Hearing
-from wspr.decoder.one_slot.residual import SAME_START_S, Signal
+from wspr.decoder.one_slot.residual import SAME_START_S, Residual, Signal
 from wspr.protocol.baseband import SNR_BANDWIDTH_HZ
-from wspr.protocol.mode import Mode
 from wspr.recordings.slots import Slot
 from wspr.spot import Spot
 from wspr.stages.band import Span
@@ -27,34 +26,37 @@ _OWN_SKIRT, _USUAL_HZ = 0.003, (-110.0, 110.0)
 _SNR_RANGE_DB = (-45.0, 99.0)
 
 
-def to_spots(signals: Sequence[Signal], hearing: Hearing, slot: Slot) -> list[Spot]:
-    """Signals in the units of the air. A call that was sent as a hash is not yet resolved."""
-    levels, spots = hearing.levels(), []
+def to_spots(residual: Residual, slot: Slot, gain: float) -> list[Spot]:
+    """Its signals in the units of the air, where `gain` is what the band was multiplied by. A call
+    that was sent as a hash is not yet resolved."""
+    levels, spots = residual.hearing.levels(), []
     usual = levels.median_noise_power(_USUAL_HZ)
-    band, model, mode = hearing.band, hearing.noise, slot.tuning.mode
-    for signal in signals:
+    band, model = residual.band, residual.hearing.noise
+    for signal in residual.signals:
         is_gain = signal.attempt.swell_is_gain
-        power = power_in_usual_noise(band, model, signal.replica, mode, swell_is_gain=is_gain)
+        power = power_in_usual_noise(
+            band, model, signal.replica, signal.mode, swell_is_gain=is_gain
+        )
         noise = levels.noise_power(signal.replica.fit.freq_hz)
         noise = max(noise - _OWN_SKIRT * power, min(noise, usual))
         snr_db = 10 * log10(power / noise * slot.tuning.rate_hz / SNR_BANDWIDTH_HZ)
-        spots.append(_to_spot(signal, snr_db, slot))
+        spots.append(_to_spot(signal, snr_db, _dbfs(noise, slot, gain), slot))
     return spots
 
 
-def _to_spot(signal: Signal, snr_db: float, slot: Slot) -> Spot:
-    attempt, replica, tuning = signal.attempt, signal.replica, slot.tuning
-    fit, slowness = replica.fit, tuning.mode.slowness
-    message = tuning.mode.unpack(signal.payload)
+def _to_spot(signal: Signal, snr_db: float, noise_dbfs: float, slot: Slot) -> Spot:
+    attempt, replica, tuning, mode = signal.attempt, signal.replica, slot.tuning, signal.mode
+    fit, slowness = replica.fit, mode.slowness
+    message = mode.unpack(signal.payload)
     assert message and attempt.method and attempt.verdict
-    audio_hz = round(tuning.audio_hz(fit.freq_hz), 3)
+    audio_hz = round(tuning.audio_hz(fit.freq_hz + mode.reported_hz), 3)
     return Spot(
         time=slot.time,
         snr_db=round(min(max(snr_db, _SNR_RANGE_DB[0]), _SNR_RANGE_DB[1]), 1) + 0.0,
         dt_s=round(slot.dt_s(fit.start_samples), 2) + 0.0,
         audio_hz=audio_hz,
         rf_hz=round(tuning.dial_hz + audio_hz, 3) if tuning.dial_hz else None,
-        drift_hz=round(fit.drift_hz / slowness, 2) + 0.0,
+        drift_hz=round(fit.drift_hz / slowness * mode.n_sent / mode.n_symbols, 2) + 0.0,
         message=message.text,
         call=message.call,
         grid=message.grid,
@@ -66,32 +68,30 @@ def _to_spot(signal: Signal, snr_db: float, slot: Slot) -> Spot:
         call_hash=message.call_hash,
         offset_s=round(slot.offset_s, 2) + 0.0,
         guessed=slot.is_guessed,
+        mode=mode.name,
+        noise_dbfs=noise_dbfs,
     )
 
 
 def distinct(spots: Iterable[Spot], earlier: Iterable[Spot] = ()) -> list[Spot]:
     """The strongest report of each transmission that is not among `earlier`, by frequency."""
     kept: list[Spot] = []
-    seen: dict[tuple[str, int | None], list[Spot]] = defaultdict(list)
+    seen: dict[tuple[str, str, int | None], list[Spot]] = defaultdict(list)
     for spot in earlier:
-        seen[spot.message, spot.call_hash].append(spot)
-    for spot in sorted(spots, key=lambda spot: (spot.method == "recall", -spot.snr_db)):
-        alike = seen[spot.message, spot.call_hash]
+        seen[spot.mode, spot.message, spot.call_hash].append(spot)
+    for spot in sorted(spots, key=lambda spot: (spot.needed_memory, -spot.snr_db)):
+        alike = seen[spot.mode, spot.message, spot.call_hash]
         if not any(_is_copy(spot, other) for other in alike):
             kept.append(spot)
             alike.append(spot)
     return sorted(kept, key=lambda spot: spot.audio_hz)
 
 
-def length_notes(signals: Sequence[Signal], spots: Sequence[Spot], mode: Mode) -> list[str]:
-    """One for each transmission that was plainly too long or too short."""
-    usual_s = mode.n_symbols * mode.symbol_s
-    return [
-        f"{spot.message} lasts {usual_s * (1 + error):.1f} s and not {usual_s:.1f}: "
-        "its symbol clock is wrong"
-        for signal, spot in zip(signals, spots, strict=True)
-        if abs(error := signal.replica.fit.clock_error) > _WRONG_CLOCK
-    ]
+def length_notes(signal: Signal, spot: Spot) -> list[str]:
+    """One, if the transmission was plainly too long or too short."""
+    usual_s, error = signal.mode.n_sent * signal.mode.symbol_s, signal.replica.fit.clock_error
+    note = f"{spot.message} lasts {usual_s * (1 + error):.1f} s and not {usual_s:.1f}"
+    return [f"{note}: its symbol clock is wrong"] * (abs(error) > _WRONG_CLOCK)
 
 
 def gap_note(gap: "Gap", slot: Slot) -> str:
@@ -103,7 +103,10 @@ def gap_note(gap: "Gap", slot: Slot) -> str:
 
 def noise_dbfs(hearing: Hearing, slot: Slot, range_hz: Span, gain: float) -> float:
     """The noise in 2500 Hz at the input, where `gain` is what the band was multiplied by."""
-    power = hearing.levels().median_noise_power(range_hz)
+    return _dbfs(hearing.levels().median_noise_power(range_hz), slot, gain)
+
+
+def _dbfs(power: float, slot: Slot, gain: float) -> float:
     both_sides = 1 if slot.tuning.is_iq else 2  # real audio has as much at negative frequencies
     return round(
         10 * log10(both_sides * power * SNR_BANDWIDTH_HZ / slot.tuning.rate_hz / gain**2), 1

@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass
 
+from wspr.decoder.depths import Quarry
 from wspr.decoder.one_slot.attempt import Attempt
 from wspr.decoder.one_slot.hearing import Hearing
 from wspr.kernels.arrays import Bytes
+from wspr.protocol.mode import Mode
 from wspr.stages.band import SIGNAL_WIDTH_HZ, Band, Candidate, Span, overlapping
 from wspr.stages.deep.exposure import subtract_exposed
 from wspr.stages.deep.notches import Notch, notch_of
@@ -13,6 +15,7 @@ from wspr.stages.front.carriers import find_carriers, remove_carrier
 from wspr.stages.workspace import Workspace
 
 SAME_START_S = 30.0  # one message twice in one place, within this, is one transmission
+_SPLIT_S = 0.3  # two fits of one whole signal differ by less
 _EDGE_HZ = 1.5  # how far outside the range a candidate from inside it may turn out to be
 _PLAIN_SYNC = 0.25  # more than noise or another mode ever shows
 _CLEANER_BELOW = 0.7  # of the noise that a signal was last fitted in, for its neighbours to care
@@ -30,6 +33,17 @@ class Signal:
     remnant: Replica | None = None  # what the first subtraction left, if that decoded again
     stale: bool = False  # whether a neighbour has gone since it was fitted
     notch: Notch | None = None  # that the replica cut, once a neighbour has asked
+    is_lent: bool = False  # whether only another antenna decoded it
+
+    @property
+    def mode(self) -> Mode:
+        """That it was sent in."""
+        return self.attempt.mode
+
+    @property
+    def is_split(self) -> bool:
+        """Whether part of it decoded again, at another start."""
+        return bool(self.remnant and abs(self.remnant.fit.dt_s - self.replica.fit.dt_s) > _SPLIT_S)
 
 
 class Residual:
@@ -47,6 +61,10 @@ class Residual:
     def band(self) -> Band:
         """What is left."""
         return self.hearing.band
+
+    def can_seek(self, quarry: Quarry) -> bool:
+        """Whether such a round works on this residual."""
+        return True
 
     def clean(self) -> None:
         """Blank static and remove carriers, which show better as strong signals go."""
@@ -71,27 +89,35 @@ class Residual:
             self.refit()
         return bool(places)
 
-    def take(self, attempt: Attempt) -> None:
+    def take(self, attempt: Attempt, *, is_lent: bool = False) -> None:
         """Subtract what an attempt decoded, if anything."""
         if attempt.sync > _PLAIN_SYNC:
             self._beacons_hz.append(attempt.fit.freq_hz)
         if not attempt.method or not attempt.verdict:
             return
         payload, fit = attempt.verdict.payload, attempt.fit
-        near = (s for s in self.signals if s.payload == payload and s.replica.fit.overlaps(fit))
-        same = [s for s in near if abs(s.replica.fit.dt_s - fit.dt_s) < SAME_START_S]
-        if same and same[0].remnant:
+        same = self.find(payload, fit)
+        if same and (same.remnant or is_lent):
             return
-        tones = self._work.mode.tones(payload)
+        tones = attempt.mode.tones(payload)
         replica = self._subtract(tones, attempt, None)
         if same:
-            same[0].remnant = replica
+            same.remnant = replica
             self._changed(replica.fit)
         else:
             low_hz, high_hz = self._wanted_hz
-            is_wanted = low_hz - _EDGE_HZ < fit.freq_hz < high_hz + _EDGE_HZ
+            is_wanted = (
+                low_hz - _EDGE_HZ < fit.freq_hz + attempt.mode.reported_hz < high_hz + _EDGE_HZ
+            )
             self._disturb(replica.fit)
-            self.signals.append(Signal(payload, tones, attempt, replica, is_wanted))
+            self.signals.append(
+                Signal(payload, tones, attempt, replica, is_wanted, is_lent=is_lent)
+            )
+
+    def find(self, payload: int, place: Candidate) -> Signal | None:
+        """The signal with this payload, if it was subtracted near there."""
+        near = (s for s in self.signals if s.payload == payload and s.replica.fit.overlaps(place))
+        return next((s for s in near if abs(s.replica.fit.dt_s - place.dt_s) < SAME_START_S), None)
 
     def refit(self) -> None:
         """Subtract afresh each signal that was fitted with a neighbour still in the way."""
@@ -99,7 +125,7 @@ class Residual:
             if signal.stale:
                 old, tones = signal.replica, signal.tones
                 for replica in filter(None, (old, signal.remnant)):
-                    restore(self.band, replica)
+                    restore(self.band, replica, signal.mode)
                 signal.replica = self._subtract(tones, signal.attempt, old)
                 if signal.remnant or signal.replica.noise < _CLEANER_BELOW * old.noise:
                     self._disturb(signal.replica.fit)
@@ -116,7 +142,7 @@ class Residual:
         """Those that subtraction has cut where a transmission at `place` would be."""
         near = [self.signals[i] for i in overlapping(place, [s.replica.fit for s in self.signals])]
         for signal in near:
-            signal.notch = signal.notch or notch_of(signal.replica)
+            signal.notch = signal.notch or notch_of(signal.replica, self._work)
         return [signal.notch for signal in near if signal.notch]
 
     def _subtract(self, tones: Bytes, attempt: Attempt, earlier: Replica | None) -> Replica:
@@ -126,7 +152,7 @@ class Residual:
             noise,
             tones,
             fit,
-            self._work,
+            self._work.for_mode(attempt.mode),
             swell_is_gain=attempt.swell_is_gain,
             spacing_error=earlier.spacing_error if earlier else attempt.spacing_error,
             detour=attempt.detour,

@@ -5,7 +5,9 @@ from typing import NamedTuple
 
 from wspr.decoder.depths import Round
 from wspr.decoder.one_slot.attempt import MIN_EVIDENCE_BITS, Attempt
+from wspr.decoder.one_slot.known import try_known
 from wspr.protocol.mode import Mode
+from wspr.protocol.roll import Roll
 from wspr.stages.band import Band, Candidate
 from wspr.stages.classic.sequential import fano
 from wspr.stages.classic.soft import llr_branch_metrics
@@ -13,22 +15,23 @@ from wspr.stages.deep.alignment import Alignment, align
 from wspr.stages.deep.channel import NO_PHASE, SPREADS_HZ, Channel, Outlook, Tracked, track_fit
 from wspr.stages.deep.evidence import rests_on_one_tone, weigh
 from wspr.stages.deep.exposure import track_exposed
+from wspr.stages.deep.lists import osd
 from wspr.stages.deep.notches import Notch, kept_shares
-from wspr.stages.deep.ordered_statistics import osd
-from wspr.stages.deep.polish import polish, retime, settle
+from wspr.stages.deep.polish import POLISH_COST_BITS, polish, retime, settle
 from wspr.stages.deep.recall import Sighting, recognise
 from wspr.stages.front.noise import Noise
 from wspr.stages.workspace import Workspace
 
 FANO_CYCLES_PER_BIT = 30
 _FANO_FROM_BITS = 80.0  # with less information than this, a short search seldom gets through
+_FEW_PATTERNS = 300  # take its place, for a code that is no tree
 _PHASE_DOUBTED_FROM_HZ = 0.3  # a spread this wide may really be a transmitter whose phase jumps
 _SETTLING_GAINS_BITS = 3.0  # of information, at the most
+_N_WORDS, _N_WIDE_WORDS = 8, 16  # to score; soft bits rank symbols of four choices less well
 _JITTER_S = 0.13
 _JITTER_FROM_BITS = 50.0  # of information: enough to decode, so perhaps the start is wrong
-# What a wrong word may gain from being given more chances, and so what any word pays for them.
+# What a wrong word may gain from the other starts, and so what any word pays for them.
 _JITTER_COST_BITS = 2.0
-_POLISH_COST_BITS = 3.0
 # Of words with equal evidence, the false ones come mostly from soft bits that claim to know little.
 _AMPLE_BITS, _DOUBT_PER_BIT = 54.0, 0.25
 
@@ -39,6 +42,7 @@ class Scene(NamedTuple):
     band: Band  # in which the noise was made even
     noise: Noise
     notches: Sequence[Notch] = ()  # that were cut near it
+    roll: Roll | None = None  # if only known stations are sought
 
 
 def try_candidate(scene: Scene, candidate: Candidate, round_: Round, work: Workspace) -> Attempt:
@@ -59,7 +63,7 @@ def follow(scene: Scene, candidate: Candidate, round_: Round, work: Workspace) -
     alignment = align(scene.band, candidate, reach_s=reach_s, min_score=least, work=work)
     attempt = Attempt(candidate, alignment.fit, alignment=alignment)
     if alignment.found:
-        kept = kept_shares(scene.notches, alignment.fit, work.mode.n_symbols)
+        kept = kept_shares(scene.notches, alignment.fit)
         tracked = track_fit(alignment, alignment.fit, work, Outlook(kept=kept))
         if not scene.noise.is_steady:
             tracked, attempt.swell_is_gain = track_exposed(scene.noise, alignment, tracked, work)
@@ -72,13 +76,20 @@ def _climb_rungs(scene: Scene, candidate: Candidate, round_: Round, work: Worksp
     attempt = follow(scene, candidate, round_, work)
     if not ((alignment := attempt.alignment) and (tracked := attempt.tracked)):
         return attempt
-    if tracked.information_bits >= _FANO_FROM_BITS:
+    if tracked.information_bits >= _FANO_FROM_BITS and work.mode.deinterleave:
         _try_fano(attempt, tracked.channel, round_.cost_bits, work.mode)
+    elif tracked.information_bits >= _FANO_FROM_BITS:
+        _try_osd(attempt, tracked, attempt.model, round_._replace(osd_patterns=_FEW_PATTERNS), work)
     if attempt.method:
         return attempt
     is_doubted = SPREADS_HZ[attempt.model] >= _PHASE_DOUBTED_FROM_HZ
     if is_doubted and candidate.score >= round_.retime_from_score:
         attempt.adopt(tracked := retime(alignment, tracked, candidate.dt_s, work))
+    if scene.roll:
+        try_known(
+            attempt, alignment, _models(tracked, is_doubted, round_), scene.roll, round_, work
+        )
+        return attempt
     may_settle = tracked.information_bits >= round_.min_information_bits - _SETTLING_GAINS_BITS
     is_drowned = tracked.outlook.clarity is not None and tracked.information_bits < _FANO_FROM_BITS
     if may_settle and is_drowned:
@@ -88,6 +99,13 @@ def _climb_rungs(scene: Scene, candidate: Candidate, round_: Round, work: Worksp
     if settles and (settled := settle(alignment, tracked, work)) is not tracked:
         _try_lists(attempt, alignment, settled, is_doubted, round_, work)
     return attempt
+
+
+def _models(tracked: Tracked, is_doubted: bool, round_: Round) -> list[int]:
+    """Those of fading to decode with, likeliest first."""
+    likelihoods = tracked.channel.log_likelihoods.tolist()
+    second = sorted(range(len(likelihoods)), key=likelihoods.__getitem__)[-2]
+    return [tracked.channel.best_model, *[NO_PHASE] * is_doubted, second][: round_.n_models]
 
 
 def _try_lists(
@@ -101,10 +119,8 @@ def _try_lists(
     """OSD under the likeliest models; then at other starts; then at the best word's own fit."""
     if tracked.information_bits < round_.min_information_bits:
         return
-    likelihoods = tracked.channel.log_likelihoods.tolist()
     attempt.outcome = "not enough evidence"
-    second = sorted(range(len(likelihoods)), key=likelihoods.__getitem__)[-2]
-    for model in [tracked.channel.best_model, *[NO_PHASE] * is_doubted, second][: round_.n_models]:
+    for model in _models(tracked, is_doubted, round_):
         if not attempt.method:
             _try_osd(attempt, tracked, model, round_, work)
     if is_doubted and tracked.information_bits >= _JITTER_FROM_BITS:
@@ -113,7 +129,7 @@ def _try_lists(
     if not attempt.method and verdict and verdict.evidence_bits >= round_.polish_from_bits:
         word = work.mode.code_words([verdict.payload])[0]
         polished = polish(alignment, attempt.tracked or tracked, attempt.model, word, work)
-        _try_osd(attempt, polished, attempt.model, round_, work, _POLISH_COST_BITS)
+        _try_osd(attempt, polished, attempt.model, round_, work, POLISH_COST_BITS)
 
 
 def _climb_after_detour(
@@ -135,6 +151,7 @@ def try_recall(band: Band, sighting: Sighting, n_stations: int, work: Workspace)
     """Test one remembered message at one place."""
     alignment, tracked, verdict = recognise(band, sighting, n_stations, work)
     attempt = Attempt(sighting.candidate, alignment.fit, "not recalled", alignment=alignment)
+    attempt.mode = work.mode
     if tracked:
         attempt.adopt(tracked)
     if verdict:
@@ -143,6 +160,7 @@ def try_recall(band: Band, sighting: Sighting, n_stations: int, work: Workspace)
 
 
 def _try_fano(attempt: Attempt, channel: Channel, cost_bits: float, mode: Mode) -> None:
+    assert mode.deinterleave
     attempt.metrics = llr_branch_metrics(mode.deinterleave(channel.llrs(attempt.model)))
     attempt.tree = fano(attempt.metrics, cycles_per_bit=FANO_CYCLES_PER_BIT)
     if attempt.tree.payload is not None:
@@ -170,7 +188,8 @@ def _try_osd(
     cost_bits: float = 0.0,
 ) -> None:
     channel = tracked.channel
-    words = osd(channel.llrs(model), n_patterns=round_.osd_patterns, work=work)
+    n_words = _N_WORDS if work.mode.has_sync_bits else _N_WIDE_WORDS
+    words = osd(channel.llrs(model), n_patterns=round_.osd_patterns, n_words=n_words, work=work)
     least_bits = min(round_.polish_from_bits, MIN_EVIDENCE_BITS)
     scores_bits = channel.score_bits(model, words) - cost_bits - round_.cost_bits
     scores_bits -= _DOUBT_PER_BIT * max(0.0, _AMPLE_BITS - tracked.information_bits)

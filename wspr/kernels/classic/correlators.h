@@ -1,9 +1,10 @@
 /* The classic receiver's four-tone correlators, at the full baseband rate, and the sync quality.
  *
  *     out[i][k] = |sum over n < 256 of x[start + 256 i + n] * exp(-2 pi j (lowest + k) n / 256)|
- *     quality   = sum over i of (2 sync[i] - 1) * (odd tones - even tones) / sum of all tones
+ *     quality   = sum over i of (allowed - others) / sum over i of (allowed + others)
  *
- * `lowest` is the frequency of tone 0 in symbol i, in tone spacings. The quality is from -1 to 1.
+ * `lowest` is the frequency of tone 0 in symbol i, in tone spacings. `allowed` is the mean of the
+ * tones that a symbol allows, and `others` of any that it rules out. The quality is from -1 to 1.
  */
 
 /* Of the fit, only the start, frequency and drift are used. */
@@ -36,11 +37,14 @@ static void correlate(const Samples *band, const Fit *fit, float *out) {
     }
 }
 
-static float sync_quality(const float *magnitudes, const uint8_t *sync) {
-    float contrast[N_TONES] = {0}, total[N_TONES] = {0};
+static float sync_quality(const float *magnitudes, const Frame *frame) {
+    float sums[MAX_KINDS][N_TONES] = {{0}}, means[2] = {0};
     for (int i = 0; i < N_SYMBOLS; i++, magnitudes += N_TONES)
-        for (int k = 0; k < N_TONES; k++)
-            contrast[k] += (2 * sync[i] - 1) * magnitudes[k], total[k] += magnitudes[k];
-    return (contrast[1] + contrast[3] - contrast[0] - contrast[2]) /
-           (total[0] + total[1] + total[2] + total[3] + 1e-30f);
+        for (int k = 0; k < N_TONES; k++) sums[frame->kinds[i]][k] += magnitudes[k];
+    for (int kind = 0; kind < frame->n_kinds; kind++) {
+        int allowed = frame->allowed[kind], n = __builtin_popcount(allowed);
+        for (int k = 0; k < N_TONES && n % N_TONES; k++)
+            means[allowed >> k & 1] += sums[kind][k] / (allowed >> k & 1 ? n : N_TONES - n);
+    }
+    return (means[1] - means[0]) / (means[1] + means[0] + 1e-30f);
 }

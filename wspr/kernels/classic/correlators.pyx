@@ -2,8 +2,6 @@
 
 import numpy as np
 
-from libc.stdint cimport uint8_t
-
 from wspr.kernels.boundary cimport *
 
 
@@ -17,11 +15,12 @@ def correlate(band, fit):
     return magnitudes
 
 
-def sync_quality(const float[:, ::1] magnitudes not None, sync):
+def sync_quality(const float[:, ::1] magnitudes not None, choices):
     """From -1 to 1."""
     table("magnitudes", magnitudes.shape, N_SYMBOLS, N_TONES)
-    cdef const uint8_t *bits = tones_of(sync, 1)
+    cdef Frame frame
+    read_frame(choices, &frame)
     cdef float quality
     with nogil:
-        quality = kernels.sync_quality(&magnitudes[0, 0], bits)
+        quality = kernels.sync_quality(&magnitudes[0, 0], &frame)
     return quality

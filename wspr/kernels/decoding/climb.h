@@ -10,16 +10,23 @@
 
 /* Only the sweeps that the rating needs are run. */
 static float height_at(const Slope *slope, const Fit *change) {
-    static const uint64_t EVERY_SYMBOL[4] = {~0ull, ~0ull, ~0ull};
     const Tracker *tracker = &slope->tracker;
-    Channel *trial = (Channel *)(tracker->scratch + N_SYMBOLS * MESSAGE_FLOATS * N_MODELS);
-    Judge judge = {trial->symbols, (float *)trial->backward, tracker->models, slope->model};
-    float cells[CELL_FLOATS], score;
-    read_cells(slope->z, change, cells);
-    observe(cells, tracker, trial->symbols);
-    if (!slope->word) return trial->log_likelihoods[run_sweeps(tracker, 1, trial)];
-    if (slope->model < N_MODELS) run_sweeps(tracker, 2, trial);
-    score_words(&judge, slope->word, 1, EVERY_SYMBOL, &score);
+    int n_antennas = tracker->n_antennas;
+    float cells[CELL_FLOATS], log_likelihoods[N_MODELS], score;
+    float *backward = tracker->scratch + n_antennas * MESSAGES;
+    Channel trial = {log_likelihoods, .backward = backward,
+                     .symbols = (Observation *)(backward + n_antennas * MESSAGES)};
+    Judge judge = {trial.symbols, backward, tracker->models, slope->model, n_antennas,
+                   tracker->frame->n_bits};
+    uint64_t every_symbol[WORD_PARTS(MAX_BITS)];
+    memset(every_symbol, 0xFF, sizeof every_symbol);
+    for (int a = 0; a < n_antennas; a++) {
+        read_cells(slope->z + 2 * a * PLANE, change, cells);
+        observe(cells, tracker, trial.symbols + a * N_SYMBOLS);
+    }
+    if (!slope->word) return log_likelihoods[run_sweeps(tracker, 1, &trial, NULL)];
+    if (slope->model < N_MODELS) run_sweeps(tracker, 2, &trial, NULL);
+    score_words(&judge, slope->word, 1, every_symbol, &score);
     return score;
 }
 

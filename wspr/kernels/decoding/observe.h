@@ -1,9 +1,12 @@
 /* Noise and signal levels for each symbol i and tone k, measured without knowing the data.
  *
- *     noise[k][i] = a running mean of |cell|^2 over the symbols whose sync bit rules tone k out
- *     excess[i]   = |cell|^2 - noise, summed over the two tones that it allows
+ *     noise[k][i] = a running mean of |cell|^2 over the symbols that rule tone k out
+ *     excess[i]   = |cell|^2 - noise, summed over the tones that the symbol allows
  *     amplitude^2 = a running mean of the excess of the other symbols, times the symbol's clarity
- *     plain_llr   = log p(|cell of 1| | signal) - log p(|cell of 0| | signal), with no phase
+ *     plain       = log p(|cell| | signal) - log p(|cell| | noise), with no phase
+ *
+ * If some symbols rule nothing out, noise is measured again, with each of their cells counted as
+ * far as it seems unlit.
  *
  * Where subtraction kept only a share of a cell, the cell and its noise are divided by that share.
  */
@@ -27,7 +30,7 @@ static void sum_neighbours(const float *in, float memory, float *out) {
     for (int i = N_SYMBOLS - 1; i >= 0; i--) out[i] += after, after = memory * (after + in[i]);
 }
 
-/* noise[k][i] for every cell, from the cells that `spare` marks with 1. */
+/* noise[k][i] for every cell, from each cell as far as it is `spare`, 0 to 1. */
 static void measure_noise(float power[N_TONES][N_SYMBOLS], float spare[N_TONES][N_SYMBOLS],
                           float noise[N_TONES][N_SYMBOLS]) {
     float sums[N_TONES] = {0}, counts[N_TONES] = {0}, inverse = 0;
@@ -82,66 +85,112 @@ INLINE vf rice_log_likelihood(vf power, vf noise, vf signal) {
     return power / noise - (power + steady) / total + root - 1 - logs * (1 / LOG2_E);
 }
 
-static void observe(const float *cells, const Tracker *tracker, Observation *out) {
-    const uint8_t *sync = tracker->sync;
-    const float *clarity = tracker->clarity;
+/* Arrays over [tone][symbol], and then over symbols. */
+typedef struct {
     float power[N_TONES][N_SYMBOLS], spare[N_TONES][N_SYMBOLS], noise[N_TONES][N_SYMBOLS];
-    float excess[N_SYMBOLS], weights[N_SYMBOLS], envelope[N_SYMBOLS], fading[PILOTS] = {0};
-    float kept[N_TONES][N_SYMBOLS], shares[N_SYMBOLS];
-    float total = 1e-30f, signal = 0, weight = 1e-20f, precision = 1e-20f;
+    float kept[N_TONES][N_SYMBOLS];
+    float heard[N_SYMBOLS], clarity[N_SYMBOLS], excess[N_SYMBOLS], weights[N_SYMBOLS];
+} Levels;
+
+/* Fill in the noise, each symbol's excess and its weight. Returns the signal's mean power. */
+static float measure_levels(const Frame *frame, Levels *l) {
+    float signal = 0, weight = 1e-20f, precision = 1e-20f;
+    measure_noise(l->power, l->spare, l->noise);
+    for (int i = 0; i < N_SYMBOLS; i++) {
+        float n = MAX(frame->n_choices[i], 1), kept = 1e-9f, power = 0, noise = 0, variance = 0;
+        for (int c = 0; c < frame->n_choices[i]; c++) {
+            int k = frame->tones[i][c];
+            kept += l->kept[k][i], power += l->power[k][i];
+            noise += l->noise[k][i], variance += l->noise[k][i] * l->noise[k][i];
+        }
+        float lift = n / (l->clarity[i] * kept);
+        l->excess[i] = (power - noise) * lift;
+        l->weights[i] = l->heard[i] / (variance * lift * lift + .1f); /* the signal varies too */
+        signal += l->weights[i] * l->excess[i], weight += l->weights[i];
+        precision += l->weights[i] * noise / n;
+    }
+    return MAX(signal, MIN_SYMBOL_SNR * precision) / weight;
+}
+
+/* Mark the cells of the symbols that allow every tone. Returns whether there are any. */
+static int guess_unlit(const Frame *frame, float signal, Levels *l) {
+    float lit[N_TONES][PILOTS], sums[PILOTS] = {0};
+    int n_open = 0;
+    for (int i = 0; i < N_SYMBOLS; i++) n_open += frame->n_choices[i] == N_TONES;
+    for (int k = 0; k < N_TONES && n_open; k++)
+        for (int next = 0; next < N_SYMBOLS; next += LANES) {
+            int i = MIN(next, N_SYMBOLS - LANES);
+            vf nats = rice_log_likelihood(load(l->power[k] + i), load(l->noise[k] + i),
+                                          signal * load(l->clarity + i));
+            store(lit[k] + i, vexp2(LOG2_E * vclamp(nats, -60, 60)));
+        }
+    for (int k = 0; k < N_TONES && n_open; k++)
+        for (int i = 0; i < N_SYMBOLS; i++) sums[i] += lit[k][i];
+    for (int i = 0; i < N_SYMBOLS; i++)
+        for (int k = 0; k < N_TONES && frame->n_choices[i] == N_TONES; k++)
+            l->spare[k][i] = l->heard[i] * (1 - lit[k][i] / sums[i]);
+    return n_open;
+}
+
+/* Fill in the rest of the levels' inputs. Returns the factor that gives cells a mean power of 1. */
+static float read_powers(const float *cells, const Tracker *tracker, Levels *l) {
+    const Frame *frame = tracker->frame;
+    float total = 1e-30f;
     for (int i = 0; i < N_SYMBOLS; i++)
         for (int k = 0; k < N_TONES; k++) {
             const float *cell = cells + 2 * (i * N_SHAPES * N_TONES + k);
-            kept[k][i] = tracker->kept ? MAX(tracker->kept[i * N_TONES + k], MIN_CLARITY) : 1;
-            total += power[k][i] = (cell[0] * cell[0] + cell[1] * cell[1]) / kept[k][i];
+            l->kept[k][i] = tracker->kept ? MAX(tracker->kept[i * N_TONES + k], MIN_CLARITY) : 1;
+            total += l->power[k][i] = (cell[0] * cell[0] + cell[1] * cell[1]) / l->kept[k][i];
         }
     float scale = sqrtf(N_SYMBOLS * N_TONES / total);
     for (int i = 0; i < N_SYMBOLS; i++) {
+        int allowed = frame->allowed[frame->kinds[i]];
         float sum = 0;
-        for (int k = 0; k < N_TONES; k++) sum += power[k][i] *= scale * scale;
-        weights[i] = sum > 1e-4f; /* the recording may be over, or muted */
-        for (int k = 0; k < N_TONES; k++) spare[k][i] = k % 2 != sync[i] ? weights[i] : 0;
+        for (int k = 0; k < N_TONES; k++) sum += l->power[k][i] *= scale * scale;
+        l->heard[i] = allowed && sum > 1e-4f; /* the recording may be over, or muted */
+        for (int k = 0; k < N_TONES; k++) l->spare[k][i] = allowed >> k & 1 ? 0 : l->heard[i];
+        l->clarity[i] = tracker->clarity ? MAX(tracker->clarity[i], MIN_CLARITY) : 1;
     }
-    measure_noise(power, spare, noise);
-    for (int i = 0; i < N_SYMBOLS; i++) {
-        float n0 = noise[sync[i]][i], n1 = noise[sync[i] + 2][i];
-        shares[i] = clarity ? MAX(clarity[i], MIN_CLARITY) : 1;
-        float share = shares[i] * (kept[sync[i]][i] + kept[sync[i] + 2][i]) / 2;
-        excess[i] = (power[sync[i]][i] + power[sync[i] + 2][i] - n0 - n1) / share;
-        weights[i] /= (n0 * n0 + n1 * n1) / (share * share) + .1f; /* the signal varies too */
-        signal += weights[i] * excess[i], weight += weights[i],
-            precision += weights[i] * (n0 + n1) / 2;
-    }
-    signal = MAX(signal, MIN_SYMBOL_SNR * precision) / weight;
-    follow_power(excess, weights, signal, ENVELOPE_MEMORY, envelope);
-    follow_power(excess, weights, signal, FADING_MEMORY, fading);
+    return scale;
+}
 
-    float powers[2][PILOTS] = {{0}}, noises[2][PILOTS], llrs[PILOTS];
-    for (int i = N_SYMBOLS; i < PILOTS; i++) noises[0][i] = noises[1][i] = 1;
+/* One antenna's observations. */
+static void observe(const float *cells, const Tracker *tracker, Observation *out) {
+    enum { ROOM = N_TONES * PILOTS };
+    const Frame *frame = tracker->frame;
+    Levels l;
+    float scale = read_powers(cells, tracker, &l), signal = measure_levels(frame, &l);
+    if (guess_unlit(frame, signal, &l)) signal = measure_levels(frame, &l);
+    float envelope[N_SYMBOLS], fading[N_SYMBOLS], powers[ROOM], noises[ROOM], signals[ROOM];
+    follow_power(l.excess, l.weights, signal, ENVELOPE_MEMORY, envelope);
+    follow_power(l.excess, l.weights, signal, FADING_MEMORY, fading);
+
+    int n_cells = 0;
     for (int i = 0; i < N_SYMBOLS; i++) {
-        if (!weights[i]) envelope[i] = fading[i] = 0;
-        envelope[i] *= shares[i], fading[i] *= shares[i];
-        out[i].amplitude = sqrtf(envelope[i]);
-        for (int bit = 0; bit < 2; bit++) {
-            int k = sync[i] + 2 * bit;
+        float share = l.heard[i] * l.clarity[i], expected = envelope[i] * share;
+        out[i] = (Observation){.amplitude = sqrtf(expected),
+                               .n_choices = MAX(frame->n_choices[i], 1)};
+        for (int c = 0; c < out[i].n_choices; c++, n_cells++) {
+            int k = frame->tones[i][c];
             /* A ramp hears the tones either side as well as its own. */
-            float beside = .3f * (noise[k ? k - 1 : 0][i] + noise[MIN(k + 1, 3)][i]);
+            float beside = .3f * (l.noise[k ? k - 1 : 0][i] + l.noise[MIN(k + 1, 3)][i]);
+            float lifts[N_SHAPES] = {1 / l.kept[k][i], 1};
             for (int shape = 0; shape < N_SHAPES; shape++) {
                 const float *cell = cells + 2 * ((i * N_SHAPES + shape) * N_TONES + k);
-                float lift = shape ? 1 : 1 / kept[k][i];
-                float re = scale * lift * cell[0], im = scale * lift * cell[1];
-                float outlier = (re * re + im * im) / OUTLIER_RATIO - envelope[i];
-                float least = MAX(shares[i] * signal / MAX_SYMBOL_SNR, outlier) + 1e-6f;
-                float usual = shape ? beside + .4f * noise[k][i] : lift * noise[k][i];
-                out[i].cells[bit][shape].re = re, out[i].cells[bit][shape].im = im;
-                out[i].cells[bit][shape].noise = MAX(usual, least);
+                float re = scale * lifts[shape] * cell[0], im = scale * lifts[shape] * cell[1];
+                float outlier = (re * re + im * im) * (1 / OUTLIER_RATIO) - expected;
+                float least = MAX(l.clarity[i] * signal * (1 / MAX_SYMBOL_SNR), outlier) + 1e-6f;
+                float usual = shape ? beside + .4f * l.noise[k][i] : lifts[0] * l.noise[k][i];
+                out[i].cells[c][shape] = (Cell){re, im, MAX(usual, least)};
             }
-            powers[bit][i] = power[k][i] / kept[k][i], noises[bit][i] = out[i].cells[bit][0].noise;
+            powers[n_cells] = l.power[k][i] * lifts[0], signals[n_cells] = fading[i] * share;
+            noises[n_cells] = out[i].cells[c][0].noise;
         }
     }
-    for (int i = 0; i < PILOTS; i += LANES)
-        store(llrs + i,
-              rice_log_likelihood(load(powers[1] + i), load(noises[1] + i), load(fading + i)) -
-                  rice_log_likelihood(load(powers[0] + i), load(noises[0] + i), load(fading + i)));
-    for (int i = 0; i < N_SYMBOLS; i++) out[i].plain_llr = llrs[i];
+    for (int j = n_cells; j % LANES; j++) powers[j] = noises[j] = signals[j] = 1;
+    for (int j = 0; j < n_cells; j += LANES)
+        store(powers + j,
+              rice_log_likelihood(load(powers + j), load(noises + j), load(signals + j)));
+    for (int i = 0, j = 0; i < N_SYMBOLS; i++)
+        for (int c = 0; c < out[i].n_choices; c++) out[i].plain[c] = powers[j++];
 }

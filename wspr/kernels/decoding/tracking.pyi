@@ -1,13 +1,13 @@
-from typing import Any
-
 import numpy as np
 
 from wspr.kernels.arrays import Bytes, Complex, Fit, Floats, Words
 
 OBSERVATION: np.dtype[np.void]
 _Tracker = tuple[Bytes, Floats | None, Floats | None, Floats, Floats]
+_Channel = tuple[int, Floats, Floats, Complex, Floats, Floats]
 
-def track(cells: Complex, tracker: _Tracker) -> tuple[dict[str, Any], float, float]: ...
+def track(cells: Complex, tracker: _Tracker) -> tuple[_Channel, float, float]: ...
+def plain_llrs(symbols: Floats) -> Floats: ...
 def score_words(
     words: Words, counted: Words, *, symbols: Floats, backward: Floats, models: Floats, model: int
 ) -> Floats: ...

@@ -27,28 +27,32 @@ static const Level LEVELS[N_LEVELS] = {
 #define DECIDED_WEIGHT 1.5f
 
 /* How each segment's energy depends on frequency: the correlations between the quarters of its
- * symbols, at lags of 1 to 3 quarters. */
-static void quarter_correlations(const Strip *strip, int start, float out[N_SEGMENTS][3][2]) {
+ * symbols, at lags of 1 to 3 quarters. One antenna's are added to `out`. */
+static void quarter_correlations(const Strip *strip, const Antenna *antenna, int start,
+                                 float out[N_SEGMENTS][3][2]) {
+    const Frame *frame = strip->frame;
     float cosines[N_TONES][NARROW], sines[N_TONES][NARROW];
     for (int k = 0; k < N_TONES; k++)
         for (int j = 0; j < NARROW; j += LANES) {
             vc turn = phasor((lane_index() + (float)j) * (-1.f * k / NARROW));
             store(cosines[k] + j, turn.re), store(sines[k] + j, turn.im);
         }
-    memset(out, 0, sizeof(float) * N_SEGMENTS * 6);
     for (int i = 0; i < N_SYMBOLS; i++)
-        for (int k = strip->tones[i]; k < N_TONES; k += strip->known ? N_TONES : 2) {
+        for (int choice = 0; choice < frame->n_choices[i]; choice++) {
+            int k = frame->tones[i][choice];
             float mixed[2 * NARROW], re[4], im[4], power = 0;
             for (int j = 0; j < NARROW; j += LANES)
                 store_planar(mixed + j, NARROW,
-                             cmul(load_planar(strip->z + start + i * NARROW + j, PLANE),
+                             cmul(load_planar(antenna->z + start + i * NARROW + j, PLANE),
                                   (vc){load(cosines[k] + j), load(sines[k] + j)}));
             for (int q = 0; q < 4; q++) {
                 const float *a = mixed + 4 * q, *b = a + NARROW;
                 re[q] = a[0] + a[1] + a[2] + a[3], im[q] = b[0] + b[1] + b[2] + b[3];
             }
             for (int q = 0; q < 4; q++) power += re[q] * re[q] + im[q] * im[q];
-            float weight = strip->tone_scale[k] / (1 + power * strip->tone_scale[k] / CELL_LIMIT);
+            float scale = antenna->tone_scale[k];
+            float weight =
+                scale * strip->unit / (frame->n_choices[i] * (1 + power * scale / CELL_LIMIT));
             for (int lag = 1; lag < 4; lag++) {
                 float *sum = out[i / SEGMENT_SYMBOLS][lag - 1], along = 0, across = 0;
                 for (int q = lag; q < 4; q++) {
@@ -122,15 +126,19 @@ INLINE float score_per_nat(float variance, float score) {
 /* Climb the levels of coherence while that pays, refining frequency, drift and bend at each.
  * Fills `steps` and returns the best level. */
 static int climb_levels(const Strip *strip, int start, const Fit *first, Fit *steps, float *map) {
-    float pilots[2 * PILOTS] = {0}, quarters[N_SEGMENTS][3][2], energy = 0;
-    for (int i = 0; i < N_SYMBOLS; i++) {
-        int k = strip->tones[i], at = start + i * NARROW;
-        pilots[i] = strip->pilots[2 * k * PLANE + at];
-        pilots[PILOTS + i] = strip->pilots[(2 * k + 1) * PLANE + at];
-        energy += strip->energies[k * PLANE + at];
+    float pilots[MAX_ANTENNAS][2 * PILOTS], quarters[N_SEGMENTS][3][2] = {{{0}}}, energy = 0;
+    for (int a = 0; a < strip->n_antennas; a++) {
+        const Antenna *antenna = strip->antennas + a;
+        memset(pilots[a], 0, sizeof pilots[a]);
+        for (int i = 0; i < N_SYMBOLS; i++) {
+            int kind = strip->frame->kinds[i], at = start + i * NARROW;
+            pilots[a][i] = antenna->pilots[kind][at];
+            pilots[a][PILOTS + i] = antenna->pilots[kind][PLANE + at];
+            energy += antenna->energies[kind][at];
+        }
+        quarter_correlations(strip, antenna, start, quarters);
     }
-    quarter_correlations(strip, start, quarters);
-    Fit fit = *first, moved = {0}, change = {0};
+    Fit fit = *first, moved = {0}, change = {0}; /* the last is yet to be taken out of the pilots */
     Curves slopes, bows;
     int best = 0;
     for (int l = 0; l < N_LEVELS && l <= MAX(best, 1) + 1; l++) {
@@ -141,9 +149,11 @@ static int climb_levels(const Strip *strip, int start, const Fit *first, Fit *st
             shift_fit(&fit, &straighten), shift_fit(&moved, &straighten),
                 shift_fit(&change, &straighten);
         }
-        derotate(pilots, PILOTS, PILOTS, (N_SYMBOLS - 1) / 2.f, 1, &change);
         map_energy(quarters, &moved, level->step, map);
-        if (level->memory) map_coherence(pilots, level, map);
+        for (int a = 0; a < strip->n_antennas && level->memory; a++) {
+            derotate(pilots[a], PILOTS, PILOTS, (N_SYMBOLS - 1) / 2.f, 1, &change);
+            map_coherence(pilots[a], level, map);
+        }
         float variance = level_variance(strip, level), unit = 2 * level->step;
         float weight = .5f * score_per_nat(variance, l ? MAX(fit.score, first->score) : 0);
         make_curves(&slopes, level->n_drifts, 1, 0, fit.drift / USUAL_DRIFT, unit / USUAL_DRIFT,
@@ -165,20 +175,22 @@ static Track refine_timing(const Strip *strip, int start, const Level *level, fl
                            float *map) {
     enum { REACH = MAP_CENTRES / 2 + MAX_SLIP + 4 };
     memset(map, 0, sizeof(float) * N_SEGMENTS * MAP_WIDTH);
-    for (int m = -REACH; m < REACH; m += LANES) {
-        vc earlier = {{0}, {0}};
-        for (int s = 0, i = 0; s < N_SEGMENTS; s++) {
-            vf sum = {0};
-            for (int j = 0; j < SEGMENT_SYMBOLS; j++, i++) {
-                int k = strip->tones[i], at = start + m + i * NARROW;
-                vc pilot = load_planar(strip->pilots + 2 * k * PLANE + at, PLANE);
-                sum += load(strip->energies + k * PLANE + at) +
-                       level->timing_weight * cdot(pilot, earlier);
-                earlier = cscale(cadd(earlier, pilot), splat(level->memory));
+    for (const Antenna *a = strip->antennas; a < strip->antennas + strip->n_antennas; a++)
+        for (int m = -REACH; m < REACH; m += LANES) {
+            vc earlier = {{0}, {0}};
+            for (int s = 0, i = 0; s < N_SEGMENTS; s++) {
+                float *place = map + s * MAP_WIDTH + MAP_WIDTH / 2 + m;
+                vf sum = load(place);
+                for (int j = 0; j < SEGMENT_SYMBOLS; j++, i++) {
+                    int kind = strip->frame->kinds[i], at = start + m + i * NARROW;
+                    vc pilot = load_planar(a->pilots[kind] + at, PLANE);
+                    sum += load(a->energies[kind] + at) +
+                           level->timing_weight * cdot(pilot, earlier);
+                    earlier = cscale(cadd(earlier, pilot), splat(level->memory));
+                }
+                store(place, sum);
             }
-            store(map + s * MAP_WIDTH + MAP_WIDTH / 2 + m, sum);
         }
-    }
     Curves slips, none;
     make_curves(&slips, MAX_SLIP, 1, 0, 0, 1 / USUAL_SLIP,
                 score_per_nat(level_variance(strip, level), score));
@@ -186,22 +198,27 @@ static Track refine_timing(const Strip *strip, int start, const Level *level, fl
     return best_track(map, &slips, &none);
 }
 
-/* Refine out->fit. Returns the best level, or -1 if the scan of starts is below the aim. */
-static int align(const Samples *band, const Aim *aim, Aligned *out, float *scratch) {
+/* Refine out->fit, given a band for each antenna. Returns the best level, or -1 if the scan of
+ * starts is below the aim. */
+static int align(const Samples *bands, const Aim *aim, Aligned *out, float *scratch) {
+    _Static_assert(MAX_ANTENNAS * sizeof(Antenna) <= 4 * SCRATCH, "scratch is too small");
     Fit *fit = &out->fit, *steps = out->steps;
     int reach = aim->reach, lead = ROUND_UP(reach, MAX_LANES) + NARROW_MARGIN, start;
-    Strip strip = {scratch, scratch + 2 * PLANE, scratch + 10 * PLANE, {0}, aim->tones, aim->known,
-                   (N_SYMBOLS + 1) * NARROW + 2 * lead};
-    float *map = scratch + 14 * PLANE, middle = lead + N_SYMBOLS * NARROW / 2 - .5f;
-    long first = (long)floor(fit->start + 1) - lead * DECIMATION;
-    _Static_assert(14 * PLANE + N_SEGMENTS * MAP_WIDTH <= SCRATCH, "scratch is too small");
+    Strip strip = {(Antenna *)scratch, aim->frame, aim->n_antennas,
+                   (N_SYMBOLS + 1) * NARROW + 2 * lead, pilot_unit(aim->frame)};
+    float map[N_SEGMENTS * MAP_WIDTH], middle = lead + N_SYMBOLS * NARROW / 2 - .5f;
+    double step = DECIMATION * (1 + aim->stretch);
+    long first = (long)floor(fit->start + 1) - lrint(lead * step);
 
-    narrow(band, fit, first, strip.n, strip.z);
-    for (int m = strip.n; m < strip.n + MAX_LANES; m++) strip.z[m] = strip.z[PLANE + m] = 0;
-    derotate(strip.z, PLANE, strip.n, middle, NARROW, &(Fit){.freq = -1.5});
-    make_pilots(&strip, 0);
+    for (int a = 0; a < strip.n_antennas; a++) {
+        float *z = strip.antennas[a].z;
+        narrow(bands + a, fit, first, step, strip.n, z);
+        for (int m = strip.n; m < strip.n + MAX_LANES; m++) z[m] = z[PLANE + m] = 0;
+        derotate(z, PLANE, strip.n, middle, NARROW, &(Fit){.freq = -1.5});
+        make_pilots(&strip, strip.antennas + a, 0);
+    }
     fit->score = scan_starts(&strip, lead - reach, lead + reach, &start);
-    fit->start = first + start * DECIMATION - .5;
+    fit->start = first + start * step - .5;
     /* The frequency curve stays where it was in time, so its middle is now another point of it. */
     double slid = (double)(start - lead) / NARROW / (N_SYMBOLS / 2);
     fit->freq += slid * (fit->drift / 2 + slid * fit->bend), fit->drift += 4 * slid * fit->bend;
@@ -212,17 +229,20 @@ static int align(const Samples *band, const Aim *aim, Aligned *out, float *scrat
 
     int level = climb_levels(&strip, start, steps, steps + 1, map);
     *fit = steps[1 + level];
-    derotate(strip.z, PLANE, strip.n, middle, NARROW,
-             &(Fit){.freq = fit->freq - steps->freq, .drift = fit->drift - steps->drift,
-                    .bend = fit->bend - steps->bend});
-    make_pilots(&strip, DECIDED_WEIGHT);
+    Fit change = {.freq = fit->freq - steps->freq, .drift = fit->drift - steps->drift,
+                  .bend = fit->bend - steps->bend};
+    for (int a = 0; a < strip.n_antennas; a++) {
+        float *z = strip.antennas[a].z, *kept = out->z + 2 * a * PLANE;
+        derotate(z, PLANE, strip.n, middle, NARROW, &change);
+        make_pilots(&strip, strip.antennas + a, DECIDED_WEIGHT);
+        for (int part = 0; part < 2 * PLANE; part += PLANE) {
+            memcpy(kept + part, z + part, sizeof(float) * strip.n);
+            memset(kept + part + strip.n, 0, sizeof(float) * (PLANE - strip.n));
+        }
+    }
     Track timing = refine_timing(&strip, start, LEVELS + level, fit->score, map);
     fit->clock = 2. * timing.slope / (N_SYMBOLS * NARROW);
-    fit->start += (timing.centre - timing.slope) * DECIMATION;
+    fit->start += (timing.centre - timing.slope) * step;
     out->first_symbol = start + timing.centre - timing.slope;
-    for (int part = 0; part < 2 * PLANE; part += PLANE) {
-        memcpy(out->z + part, strip.z + part, sizeof(float) * strip.n);
-        memset(out->z + part + strip.n, 0, sizeof(float) * (PLANE - strip.n));
-    }
     return level;
 }

@@ -1,13 +1,15 @@
+from collections.abc import Sequence
+
 from wspr.kernels.arrays import Bytes, Complex, Doubles, Fit, Floats, Samples
 
 NARROW_SAMPLES: int
 
 def align(
-    band: Samples,
+    bands: Sequence[Samples],
     fit: Fit,
-    tones: Bytes,
+    choices: Bytes,
     *,
-    known: bool,
+    stretch: float,
     reach: int,
     min_score: float,
     scratch: Floats,

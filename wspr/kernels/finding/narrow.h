@@ -33,16 +33,17 @@ static void narrow_taps(float *taps) {
     }
 }
 
-/* Follow `fit` down to 0 Hz and decimate. Sample m of the planar output `z` stands for baseband
- * samples first + 16 m to first + 16 m + 15; n is a multiple of NARROW. */
-static void narrow(const Samples *band, const Fit *fit, long first, int n, float *z) {
+/* Follow `fit` down to 0 Hz and decimate. Sample m of the planar output `z` stands for
+ * the 16 samples from first + m * `step`; n is a multiple of NARROW. The step is 16, or a little
+ * more, and then a sample is passed over now and again. */
+static void narrow(const Samples *band, const Fit *fit, long first, double step, int n, float *z) {
     enum { PHASES = NARROW_TAPS / DECIMATION, VECTORS = DECIMATION / LANES };
     float taps[NARROW_TAPS];
     Spare spare;
     vc unfinished[PHASES] = {{{0}, {0}}}; /* each block of 16 samples adds to four outputs */
     narrow_taps(taps);
     for (int m = -NARROW; m < n; m += NARROW) {
-        long at = first + (long)m * DECIMATION + (NARROW_TAPS - DECIMATION) / 2;
+        long at = first + lrint(m * step) + (NARROW_TAPS - DECIMATION) / 2;
         Stretch stretch = stretch_at(band, at, SYMBOL_SAMPLES, &spare);
         double symbols = (at - fit->start) / SYMBOL_SAMPLES - N_SYMBOLS / 2;
         double turns = fit_turns(fit, symbols);

@@ -8,7 +8,7 @@ _Ints = NDArray[np.int32]
 
 def search(
     power: Floats,
-    sync: Bytes,
+    choices: Bytes,
     *,
     scale: Floats,
     starts: range,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from libc.stdint cimport INT16_MAX, int32_t, uint8_t
+from libc.stdint cimport INT16_MAX, int32_t
 
 from wspr.kernels.boundary cimport *
 
@@ -13,7 +13,7 @@ cdef Grid grid_of(const float[:, ::1] power, starts, bins) except *:
     within("the number of frames", power.shape[0], FRAMES_PER_SYMBOL, MAX_SEARCH_FRAMES)
     size("a frame's length", power.shape[1], N_BINS)
     within("the first start", starts.start, -FAR, FAR)
-    within("the number of starts", starts.stop - starts.start, 1, INT16_MAX)
+    within("the number of starts", starts.stop - starts.start, 1, MAX_STARTS)
     if starts.step not in (1, 2, 4):
         raise ValueError(f"the step of the starts must be 1, 2 or 4, got {starts.step}")
     multiple("the number of bins", len(bins), MAX_LANES)
@@ -22,7 +22,7 @@ cdef Grid grid_of(const float[:, ::1] power, starts, bins) except *:
                 bins.start, len(bins))
 
 
-def search(const float[:, ::1] power not None, sync, *, scale, starts, bins, tracks, scratch):
+def search(const float[:, ::1] power not None, choices, *, scale, starts, bins, tracks, scratch):
     """Three rows: each bin's best score, its start and its track.
 
     `tracks` is a pair: the offsets [track, segment], and each track's penalty.
@@ -40,11 +40,12 @@ def search(const float[:, ::1] power not None, sync, *, scale, starts, bins, tra
     cdef const float *penalties = row_of("the number of penalties", costs, offsets.shape[0])
     cdef Tracks shapes = Tracks(&offsets[0, 0], penalties, offsets.shape[0])
     cdef const float *scales = row_of("the length of scale", scale, N_BINS)
-    cdef const uint8_t *bits = tones_of(sync, 1)
+    cdef Frame frame
+    read_frame(choices, &frame)
     cdef float *room = scratch_of(scratch)
     cdef float *out = <float *>start_of(best := np.empty((3, grid.n_bins), np.float32))
     with nogil:
-        kernels.search(&grid, scales, bits, &shapes, out, room)
+        kernels.search(&grid, scales, &frame, &shapes, out, room)
     return best
 
 
@@ -54,9 +55,9 @@ def match(const float[:, ::1] excess not None, const int32_t[::1] offsets not No
     cdef Grid grid = grid_of(excess, starts, bins)
     cdef int i, start, centre
     cdef float total
-    size("the number of offsets", offsets.shape[0], N_SYMBOLS)
-    for i in range(N_SYMBOLS):
+    within("the number of offsets", offsets.shape[0], 1, N_SYMBOLS)
+    for i in range(offsets.shape[0]):
         within("an offset", offsets[i], -grid.first_bin, N_BINS - grid.n_bins - grid.first_bin)
     with nogil:
-        total = kernels.match(&grid, &offsets[0], &start, &centre)
+        total = kernels.match(&grid, &offsets[0], <int>offsets.shape[0], &start, &centre)
     return total, start, centre

@@ -23,20 +23,27 @@ typedef struct {
     float effects[3][2 * N_MIRRORED], spare[2][2 * N_MIRRORED];
 } Bench;
 
-#define WAVEFORM_OF(replica) \
-    ((Waveform){replica->edges, replica->freqs, replica->phases, N_SYMBOLS})
+INLINE Waveform waveform_from(const Keying *sent, const Replica *replica) {
+    return (Waveform){replica->edges, replica->freqs, replica->phases, sent->n_symbols, sent->glide};
+}
 
-static void lay_out(const uint8_t *tones, Replica *replica) {
+static void lay_out(const Keying *sent, Replica *replica) {
     const Fit *fit = &replica->fit;
-    double length = SYMBOL_SAMPLES * (1 + fit->clock), turns = 0;
-    for (int i = 0; i <= N_SYMBOLS; i++) replica->edges[i] = fit->start + i * length;
-    for (int i = 0; i < N_SYMBOLS; i++) {
+    double length = SYMBOL_SAMPLES * (1 + sent->stretch) * (1 + fit->clock), turns = 0;
+    double spacing = (1 + replica->spacing) / (1 + sent->stretch);
+    for (int i = 0; i <= sent->n_symbols; i++) replica->edges[i] = fit->start + i * length;
+    for (int i = 0; i < sent->n_symbols; i++) {
         double x = (2. * i + 1) / N_SYMBOLS - 1,
                centre = fit->freq + x * (fit->drift / 2 + x * fit->bend);
-        replica->freqs[i] = (centre + (tones[i] - 1.5) * (1 + replica->spacing)) / SYMBOL_SAMPLES;
+        replica->freqs[i] = (centre + (sent->tones[i] - 1.5) * spacing) / SYMBOL_SAMPLES;
         replica->phases[i] = turns;
         turns += replica->freqs[i] * length;
     }
+}
+
+/* Make n complex values up to N_GAINS with their mirror image, so that there is no step. */
+static void fill_frame(float *values, int n) {
+    for (int i = n; i < N_GAINS; i++) memcpy(values + 2 * i, values + 2 * (2 * n - 1 - i), 8);
 }
 
 /* Append the mirror image of N_GAINS values, and transform. */
@@ -46,9 +53,13 @@ static void mirrored_spectrum(float *values, const float *table, float *out, flo
 }
 
 /* Measure the replica's gains in the band, and smooth them. */
-static void follow_gains(const Samples *band, const float *table, Replica *replica, Bench *b) {
+static void follow_gains(const Samples *band, const Waveform *waveform, const float *table,
+                         Replica *replica, Bench *b) {
     float *gains = replica->gains;
-    despread(band, &WAVEFORM_OF(replica), b->measured, b->spare[0]);
+    int ramps = waveform->glide > 0; /* such a mode rises through its first block, and falls so */
+    despread(band, waveform, b->measured, b->spare[0]);
+    if (ramps) memcpy(b->measured, b->measured + 2, 8);
+    fill_frame(b->measured, BLOCKS_PER_SYMBOL * waveform->n_symbols - ramps);
     mirrored_spectrum(b->measured, table, b->spectrum, b->spare[0]);
     replica->peak = wiener(b->spectrum, N_GAINS, NOISE_FROM_BIN, NOISE_TO_BIN,
                            &(Smoothed){b->response, b->spare[1], b->total});
@@ -73,15 +84,17 @@ static double solve(double rows[3][4], double *x) {
 
 /* A wrong start, clock or spacing turns the gains' phase in step with the tones. Find how much of
  * each best explains what the filter rejects, and return the energy that explains. */
-static double timing_step(const uint8_t *tones, const float *gains, double noise,
+static double timing_step(const Keying *sent, const float *gains, double noise,
                           const float *table, Bench *b, double *step) {
+    const uint8_t *tones = sent->tones;
+    int n_gains = BLOCKS_PER_SYMBOL * sent->n_symbols;
     float walks[N_GAINS], walk = 0, mean_walk = 0;
-    for (int i = 0; i < N_GAINS; i++) {
+    for (int i = 0; i < n_gains; i++) {
         float rise = (tones[i / BLOCKS_PER_SYMBOL] - 1.5f) / BLOCKS_PER_SYMBOL;
         walks[i] = walk + rise / 2, walk += rise, mean_walk += walks[i] / N_GAINS;
     }
     for (int e = 0; e < 3; e++) {
-        for (int i = 0; i < N_GAINS; i++) {
+        for (int i = 0; i < n_gains; i++) {
             float late = (1.5f - tones[i / BLOCKS_PER_SYMBOL]) / SYMBOL_SAMPLES;
             float turns = e == 0   ? late
                           : e == 1 ? late * ((2.f * i + 1) / N_GAINS - 1)
@@ -89,6 +102,7 @@ static double timing_step(const uint8_t *tones, const float *gains, double noise
             b->spare[1][2 * i] = -(float)TWO_PI * turns * gains[2 * i + 1];
             b->spare[1][2 * i + 1] = (float)TWO_PI * turns * gains[2 * i];
         }
+        fill_frame(b->spare[1], n_gains);
         mirrored_spectrum(b->spare[1], table, b->effects[e], b->spare[0]);
     }
     double rows[3][4];
@@ -137,7 +151,7 @@ static double frequency_step(const float *gains, const Peak *peak, const float *
 }
 
 /* If the phase changes more between symbols than within them, make the replica's phase jump too. */
-static int follow_jumps(const float *measured, double *phases) {
+static int follow_jumps(const float *measured, int n_symbols, double *phases) {
     float halves[N_GAINS], jumps[N_SYMBOLS], change[2] = {0}, size = 0, weight;
     for (int i = 0; i < N_GAINS; i++)
         halves[i] = measured[2 * i - i % 2] + measured[2 * i - i % 2 + 2];
@@ -149,23 +163,24 @@ static int follow_jumps(const float *measured, double *phases) {
                 N_SYMBOLS;
     /* Small jumps are partly noise; large ones cannot be scaled. */
     double share = size < .1f ? 1 - change[1] / change[0] : 1, turns = 0;
-    for (int i = 1; i < N_SYMBOLS; i++) phases[i] += turns += share * jumps[i];
+    for (int i = 1; i < n_symbols; i++) phases[i] += turns += share * jumps[i];
     return 1;
 }
 
 /* Improve the replica's fit and spacing, fill in the rest, and subtract it. */
-static void take_out(const Samples *band, const uint8_t *tones, const float *table,
-                     Replica *replica, float *scratch) {
+static void take_out(const Samples *band, const Keying *sent, const float *table, Replica *replica,
+                     float *scratch) {
+    Waveform waveform = waveform_from(sent, replica);
     float *gains = replica->gains;
     _Static_assert(sizeof(Bench) + 8 <= sizeof(float) * SCRATCH, "scratch is too small");
     Bench *b = (Bench *)ROUND_UP((uintptr_t)scratch, 8);
     Fit *fit = &replica->fit;
     for (int n_steps = 1;; n_steps++) {
-        lay_out(tones, replica);
-        follow_gains(band, table, replica, b);
+        lay_out(sent, replica);
+        follow_gains(band, &waveform, table, replica, b);
         if (n_steps == MAX_FIT_STEPS) break;
         double timing[3], curve[3];
-        double promise = timing_step(tones, gains, replica->peak.noise, table, b, timing) +
+        double promise = timing_step(sent, gains, replica->peak.noise, table, b, timing) +
                          frequency_step(gains, &replica->peak, b->response, curve);
         if (!(promise > WORTH_A_STEP)) break;
         double clock = fit->clock + 2 * timing[1] / (N_SYMBOLS * SYMBOL_SAMPLES);
@@ -173,7 +188,7 @@ static void take_out(const Samples *band, const uint8_t *tones, const float *tab
         fit->clock = MIN(MAX(clock, -MAX_CLOCK_ERROR), MAX_CLOCK_ERROR);
         shift_fit(fit, &(Fit){.freq = curve[0], .drift = curve[1], .bend = curve[2]});
     }
-    if (follow_jumps(b->measured, replica->phases))
-        follow_gains(band, table, replica, b);
-    subtract(band->x, band->n, &WAVEFORM_OF(replica), gains, 1);
+    if (follow_jumps(b->measured, sent->n_symbols, replica->phases))
+        follow_gains(band, &waveform, table, replica, b);
+    subtract(band->x, band->n, &waveform, gains, 1);
 }

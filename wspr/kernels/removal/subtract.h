@@ -19,6 +19,16 @@ INLINE float turns_per_sample(const Waveform *waveform, int i) {
     return (float)(fraction(waveform->freqs[i] + .5) - .5);
 }
 
+/* What gliding from tone to tone multiplies symbol i by, at the samples from `at` on. The frequency
+ * is smoothed by a triangle, which is within a hundredth of a turn of FST4W's Gaussian. */
+INLINE vc glided(const Waveform *w, int i, long at) {
+    float before = i ? w->freqs[i] - w->freqs[i - 1] : 0;
+    float after = i + 1 < w->n_symbols ? w->freqs[i + 1] - w->freqs[i] : 0;
+    vf a = vmax(1 - (lane_index() + (float)(at - w->edges[i])) * (1 / w->glide), splat(0));
+    vf b = vmax(1 + (lane_index() + (float)(at - w->edges[i + 1])) * (1 / w->glide), splat(0));
+    return phasor((before * a * a * a + after * b * b * b) * (w->glide / 6));
+}
+
 INLINE double block_edge(const double *edges, int block) {
     const double *symbol = edges + block / BLOCKS_PER_SYMBOL;
     return symbol[0] + (symbol[1] - symbol[0]) * (block % BLOCKS_PER_SYMBOL) / BLOCKS_PER_SYMBOL;
@@ -39,8 +49,15 @@ INLINE void despread_symbol(const Samples *band, const Waveform *waveform, int i
         long at = (long)ceil(block_edge(waveform->edges, i * N + b));
         Stretch stretch = stretch_at(band, at, BLOCK, &spare);
         turns[b] = turns_at(waveform, i, at), sums[b] = csplat(0, 0), weight[b] = splat(0);
+        const vc *replica = oscillator;
+        vc gliding[BLOCK / LANES];
+        if (waveform->glide && (b == 0 || b == N - 1)) {
+            for (int v = 0; v < BLOCK / LANES; v++)
+                gliding[v] = cmul(oscillator[v], glided(waveform, i, at + v * LANES));
+            replica = gliding;
+        }
         for (int j = 0; j < BLOCK; j += LANES) {
-            sums[b] = cmadd_conj(sums[b], load_weighted(stretch, j), oscillator[j / LANES]);
+            sums[b] = cmadd_conj(sums[b], load_weighted(stretch, j), replica[j / LANES]);
             weight[b] += load(stretch.weights + j);
         }
     }
@@ -102,7 +119,7 @@ INLINE void subtract_vector(float *x, long at, long end, vc part) {
 static void subtract(float *x, long n_x, const Waveform *waveform, const float *gains,
                      float scale) {
     enum { N = BLOCKS_PER_SYMBOL };
-    int n_blocks = waveform->n_symbols * N;
+    int n_blocks = waveform->n_symbols * N, glides = waveform->glide > 0;
     for (int i = 0; i < waveform->n_symbols; i++) {
         const double *edges = waveform->edges + i;
         long at = (long)ceil(edges[0]), end = MIN((long)ceil(edges[1]), n_x);
@@ -124,6 +141,7 @@ static void subtract(float *x, long n_x, const Waveform *waveform, const float *
             for (long until = b < N ? MIN(end, at + (b ? BLOCK : BLOCK / 2)) : end; at < until;
                  at += LANES, place += LANES * per_sample, oscillator = cmul(oscillator, step)) {
                 vc gain = {from[0] + rise[0] * place, from[1] + rise[1] * place};
+                if (glides) gain = cmul(gain, glided(waveform, i, at));
                 subtract_vector(x, at, end, cmul(gain, oscillator));
             }
         }

@@ -1,4 +1,4 @@
-"""Measuring, smoothing and subtracting a waveform: subtract.h, wiener.h and refit.h.
+"""Measuring and subtracting a waveform: subtract.h, wiener.h, refit.h and notches.h.
 
 A `waveform` has the arrays of that record in kernels.h: edges, freqs and phases.
 """
@@ -17,9 +17,10 @@ def _phasors(rows, columns, period):
 
 # What transform.h multiplies by.
 _TABLE = np.concatenate([_phasors(3, 27, 81), _phasors(81, 16, 81 * 16), _phasors(16, 16, 16)])
+_HEARD_BELOW = np.cumsum(np.sinc(np.linspace(-4, 4, NOTCH_POINTS)) ** 2 / 10, dtype=np.float32)
 
 
-cdef Waveform waveform_of(waveform) except *:
+cdef Waveform waveform_of(waveform, float glide) except *:
     cdef const double[::1] edges, freqs, phases
     edges, freqs, phases = waveform
     if edges is None or freqs is None or phases is None:
@@ -31,13 +32,14 @@ cdef Waveform waveform_of(waveform) except *:
         within("a symbol's relative length", (edges[i + 1] - edges[i]) / SYMBOL_SAMPLES, .7, 1.3)
     size("the number of freqs", freqs.shape[0], n_symbols)
     size("the number of phases", phases.shape[0], n_symbols)
-    return Waveform(&edges[0], &freqs[0], &phases[0], n_symbols)
+    within("glide", glide, 0, SYMBOL_SAMPLES // BLOCKS_PER_SYMBOL)
+    return Waveform(&edges[0], &freqs[0], &phases[0], n_symbols, glide)
 
 
-def despread(band, waveform, scratch):
+def despread(band, waveform, scratch, float glide=0):
     """The waveform's gain in each block."""
     cdef Samples samples = samples_of(band)
-    cdef Waveform shape = waveform_of(waveform)
+    cdef Waveform shape = waveform_of(waveform, glide)
     cdef float *room = scratch_of(scratch)
     gains = np.empty(shape.n_symbols * BLOCKS_PER_SYMBOL, np.complex64)
     cdef float *out = <float *>start_of(gains)
@@ -46,9 +48,10 @@ def despread(band, waveform, scratch):
     return gains
 
 
-def subtract(cfloat[::1] x not None, waveform, const cfloat[::1] gains not None, float scale):
+def subtract(cfloat[::1] x not None, waveform, const cfloat[::1] gains not None, float scale,
+             float glide=0):
     """Take the waveform, times its gains and `scale`, from x."""
-    cdef Waveform shape = waveform_of(waveform)
+    cdef Waveform shape = waveform_of(waveform, glide)
     size("the number of gains", gains.shape[0], shape.n_symbols * BLOCKS_PER_SYMBOL)
     with nogil:
         kernels.subtract(<float *>&x[0], x.shape[0], &shape, <const float *>&gains[0], scale)
@@ -71,19 +74,48 @@ def wiener(const cfloat[::1] spectrum not None, cfloat[::1] filtered not None, *
     return response, peak
 
 
-def take_out(band, tones, fit, *, double spacing, scratch):
+def take_out(band, const uint8_t[::1] tones not None, fit, *, double spacing, double stretch,
+             float glide, scratch):
     """Refit a transmission, and subtract it. Returns its fit, spacing, peak, waveform and gains."""
     cdef Samples samples = samples_of(band)
     cdef Replica replica
+    cdef int i, n_symbols = <int>min(tones.shape[0], FAR)
+    within("the number of tones", n_symbols, N_SYMBOLS // 2 + 1, N_SYMBOLS)
+    for i in range(n_symbols):
+        within("a tone", tones[i], 0, N_TONES - 1)
+    within("stretch", stretch, 0, .01)
+    within("glide", glide, 0, SYMBOL_SAMPLES // BLOCKS_PER_SYMBOL)
+    cdef Keying sent = Keying(&tones[0], n_symbols, stretch, glide)
     samples.x, replica.fit, replica.spacing = <float *>start_of(band[0]), fit_of(fit), spacing
     within("clock", replica.fit.clock, -MAX_CLOCK_ERROR, MAX_CLOCK_ERROR)
-    replica.edges = <double *>start_of(edges := np.empty(N_SYMBOLS + 1))
-    replica.freqs = <double *>start_of(freqs := np.empty(N_SYMBOLS))
-    replica.phases = <double *>start_of(phases := np.empty(N_SYMBOLS))
+    replica.edges = <double *>start_of(edges := np.empty(n_symbols + 1))
+    replica.freqs = <double *>start_of(freqs := np.empty(n_symbols))
+    replica.phases = <double *>start_of(phases := np.empty(n_symbols))
     replica.gains = <float *>start_of(gains := np.empty(N_GAINS, np.complex64))
-    cdef const uint8_t *sent = tones_of(tones, N_TONES - 1)
     cdef const float *phasors = row_of("the length of the table", _TABLE, TRANSFORM_TABLE)
     cdef float *room = scratch_of(scratch)
     with nogil:
-        kernels.take_out(&samples, sent, phasors, &replica, room)
+        kernels.take_out(&samples, &sent, phasors, &replica, room)
+    gains = gains[: n_symbols * BLOCKS_PER_SYMBOL]
     return fields_of(replica.fit), replica.spacing, replica.peak, (edges, freqs, phases), gains
+
+
+def notch_width(const cfloat[::1] gains not None, float noise, scratch):
+    """In tone spacings, of the notch that subtracting these gains cut."""
+    within("the number of gains", gains.shape[0], N_GAINS // 2, N_GAINS)
+    cdef const float *phasors = row_of("the length of the table", _TABLE, TRANSFORM_TABLE)
+    cdef float *room = scratch_of(scratch)
+    cdef float width
+    with nogil:
+        width = kernels.notch_width(<const float *>&gains[0], gains.shape[0], noise, phasors, room)
+    return width
+
+
+def thin_cells(float[::1] kept not None, fit, waveform, float width):
+    """Multiply `kept`, which has each symbol's tones in turn, by the share that a notch leaves."""
+    size("the length of kept", kept.shape[0], N_SYMBOLS * N_TONES)
+    cdef Notch notch = Notch(waveform_of(waveform, 0), width)
+    cdef Fit place = fit_of(fit)
+    cdef const float *below = row_of("the length of the table", _HEARD_BELOW, NOTCH_POINTS)
+    with nogil:
+        kernels.thin_cells(&notch, &place, below, &kept[0])

@@ -15,16 +15,22 @@
 #include "finding/align.h"
 #include "decoding/observe.h"
 #include "decoding/kalman.h"
+#include "decoding/choices.h"
 #include "decoding/track.h"
+#include "decoding/score.h"
 #include "decoding/climb.h"
+#include "decoding/shortlist.h"
 #include "decoding/osd.h"
+#include "decoding/roll.h"
 #include "removal/subtract.h"
 #include "removal/wiener.h"
 #include "removal/transform.h"
 #include "removal/refit.h"
+#include "removal/notches.h"
 
 static const Kernels KERNELS = {
     PATH_NAME, fold_filter, cut_frames, bin_power, bin_levels, steady_peaks, blank, survey,
-    find_patches, correlate, sync_quality, search, match, align, read_cells, track, score_words,
-    climb, osd, despread, subtract, wiener, take_out,
+    find_patches, correlate, sync_quality, search, match, align, read_cells, track, plain_llrs,
+    score_words, climb, osd, call_roll, despread, subtract, wiener, take_out, notch_width,
+    thin_cells,
 };

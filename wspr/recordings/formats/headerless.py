@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from wspr.errors import RecordingError
 from wspr.kernels.arrays import Complex
 from wspr.protocol.baseband import AUDIO_RATE_HZ, BASEBAND_RATE_HZ, SLOT_S
-from wspr.protocol.mode import BY_MINUTES
+from wspr.protocol.mode import MINUTES, find_mode
 from wspr.recordings.formats.bytestream import Readable, read_fully
 from wspr.recordings.labels.label import Label, radio_hz
 from wspr.recordings.labels.times import from_unix
@@ -121,10 +121,13 @@ def read_iq(file: Readable, size: int, label: Label) -> Recording:
 def read_c2(file: Readable, size: int, label: Label) -> Recording:
     """A baseband file as WSJT-X and wsprd write it."""
     _, minutes, dial_mhz = C2_HEADER.unpack(_header(file, C2_HEADER.size))
-    if minutes not in BY_MINUTES:
+    if minutes not in MINUTES["wspr"]:
         raise RecordingError(f"it is no .c2 file: its header gives {minutes} minutes, not 2 or 15")
     recording = read_iq(file, max(size - C2_HEADER.size, 0), label)
-    recording.minutes, recording.rate = minutes, BASEBAND_RATE_HZ / BY_MINUTES[minutes].slowness
+    recording.minutes, recording.rate = (
+        minutes,
+        BASEBAND_RATE_HZ / find_mode("wspr", minutes).slowness,
+    )
     recording.dial_hz, recording.assumed = radio_hz(dial_mhz * 1e6), []
     return recording
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from wspr.protocol.baseband import AUDIO_RATE_HZ, BASEBAND_RATE_HZ
-from wspr.protocol.mode import BY_MINUTES
+from wspr.protocol.mode import find_mode
 from wspr.recordings.formats.headerless import C2_HEADER, C2_SAMPLES
 from wspr.recordings.labels.label import radio_hz
 from wspr.recordings.labels.names import parse_name
@@ -18,7 +18,7 @@ _LOUDEST = 1e20
 def read_as_wsprd(path: str, options: Input) -> tuple[Block, Input] | None:
     """The samples that wsprd would take from a file whatever its header says, and their
     description; or None where wsprd would fail."""
-    label, slowness = parse_name(path), round(BY_MINUTES[options.minutes or 2].slowness)
+    label, slowness = parse_name(path), round(find_mode("wspr", options.minutes or 2).slowness)
     options = replace(options, time=label.time if label.zone == "utc" else None)
     with open(path, "rb") as file:
         data = file.read(_WAV_HEADER_BYTES + 2 * AUDIO_RATE_HZ * _WAV_S * slowness)

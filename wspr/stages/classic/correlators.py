@@ -34,7 +34,7 @@ def sync_quality(magnitudes: Floats, *, mode: Mode = WSPR) -> float:
     1.0
     """
     rows = np.ascontiguousarray(magnitudes, np.float32).reshape(-1, 4)
-    return correlators.sync_quality(rows, mode.sync)
+    return correlators.sync_quality(rows, mode.choices)
 
 
 def refine(

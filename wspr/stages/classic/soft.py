@@ -23,7 +23,7 @@ FSK_NOISE = 0.9
 
 def soft_symbols(magnitudes: Floats, *, scale: float = 50.0, mode: Mode = WSPR) -> Bytes:
     """One byte for each symbol, in the order on the air: above 128 leans to 1, below to 0."""
-    zero, one = np.take_along_axis(magnitudes, mode.tones_of_bits, axis=1).T
+    zero, one = np.take_along_axis(magnitudes, mode.choices[:, :2], axis=1).T
     values = one - zero
     scaled = np.rint(values * (scale / (float(values.std()) + 1e-30)))
     return np.asarray(np.clip(scaled, -128, 127) + 128, np.uint8)

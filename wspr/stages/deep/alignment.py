@@ -6,7 +6,7 @@ import numpy as np
 
 from wspr.kernels.arrays import Bytes, Complex, Doubles, Fit, Floats
 from wspr.kernels.finding import alignment as kernel
-from wspr.protocol.baseband import BAND_SYMBOL_S
+from wspr.protocol.baseband import BAND_SYMBOL_S, NO_TONE
 from wspr.stages.band import Band, Candidate, fit_from_kernels
 from wspr.stages.workspace import Workspace
 
@@ -26,7 +26,8 @@ class Alignment(NamedTuple):
 
     fit: Candidate
     found: bool  # False if the scan of starts scored too little to go on
-    narrowed: Floats  # the signal at 16 samples a symbol, lowest tone at 0 Hz: [real, imaginary]
+    # The signal at 16 samples a symbol, lowest tone at 0 Hz: [real, imaginary] of each antenna.
+    narrowed: Floats
     first_symbol: float  # where in those samples the fit starts
     raw_steps: Doubles
 
@@ -34,7 +35,7 @@ class Alignment(NamedTuple):
         """Correlator outputs for the fit, or for one `near` it.
 
         Each symbol has a row: the four tones through a flat window, then through a rising ramp,
-        which shows how the gain changed within the symbol.
+        which shows how the gain changed within the symbol. One antenna follows another.
         """
         return kernel.read_cells(self.narrowed, self.change_to(near or self.fit))
 
@@ -74,13 +75,19 @@ def align(
     min_score: float = 0.0,
     work: Workspace | None = None,
 ) -> Alignment:
-    """Refine start, frequency, drift, bend and clock, from the sync bits or from known `tones`."""
+    """Refine start, frequency, drift, bend and clock, from the sync or from known `tones`."""
     work = work or Workspace()
+    choices = work.mode.choices
+    if tones is not None:
+        if len(tones) != work.mode.n_sent or np.max(tones) >= NO_TONE:
+            raise ValueError(f"tones must be {work.mode.n_sent} numbers from 0 to 3")
+        choices = np.full_like(choices, NO_TONE)
+        choices[: len(tones), 0] = tones
     found, fields, narrowed, first_symbol, steps = kernel.align(
-        band,
+        [band] if band.samples.ndim == 1 else list(zip(*band, strict=True)),
         candidate.for_kernels(),
-        work.mode.sync if tones is None else tones,
-        known=tones is not None,
+        choices,
+        stretch=work.mode.stretch,
         reach=round(reach_s * _NARROW_HZ),
         min_score=min_score,
         scratch=work.floats,

@@ -38,29 +38,32 @@ def _fading_models(spreads_hz: Doubles) -> Floats:
 
 
 FADING_MODELS = _fading_models(np.array(SPREADS_HZ))
-_EVERY_SYMBOL = ~np.zeros(4, np.uint64)
+_EVERY_SYMBOL = ~np.zeros(8, np.uint64)
 
 
 class Channel(NamedTuple):
-    """What the symbols say under each model of fading. Models are indices of `SPREADS_HZ`."""
+    """What the symbols say under each model of fading. Models are indices of `SPREADS_HZ`.
+
+    With several antennas, the symbols of one follow those of another.
+    """
 
     best_model: int
     log_likelihoods: Floats  # of each model, against noise alone
-    all_llrs: Floats  # [symbol, model]
+    all_llrs: Floats  # [bit, model]
     gains: Complex  # [symbol, model]
     symbols: Floats  # the same values as `observed`, in rows
     backward: Floats
 
     @property
     def observed(self) -> NDArray[np.void]:
-        """Each symbol's `amplitude`, `plain_llr`, and `cells` [bit, shape]: `value` and `noise`."""
+        """Each symbol's `amplitude`, and its `cells` [choice, shape]: `value` and `noise`."""
         return self.symbols.view(tracking.OBSERVATION)[:, 0]
 
     def llrs(self, model: int) -> Floats:
-        """log P(1) / P(0) for each data bit, in the order on the air."""
-        return np.array(
-            self.observed["plain_llr"] if model == NO_PHASE else self.all_llrs[:, model]
-        )
+        """log P(1) / P(0) for each bit of the code word, in the order on the air."""
+        if model == NO_PHASE:
+            return tracking.plain_llrs(self.symbols)
+        return np.array(self.all_llrs[:, model])
 
     def score_bits(self, model: int, words: Words, counted: Words = _EVERY_SYMBOL) -> Floats:
         """log2 of how much likelier each code word is than one that is random where the word
@@ -96,7 +99,7 @@ class Tracked(NamedTuple):
 
 def track_channel(cells: Complex, *, work: Workspace | None = None) -> Channel:
     """Follow the complex gain through a candidate's correlator outputs, with the data unknown."""
-    return Channel(**tracking.track(cells, tracker(work or Workspace(), CLEAR))[0])
+    return Channel(*tracking.track(cells, tracker(work or Workspace(), CLEAR))[0])
 
 
 def track_fit(
@@ -104,11 +107,11 @@ def track_fit(
 ) -> Tracked:
     """The same along a fit at or near an alignment's, with what the decoder decides by."""
     channel, information_bits, sync = tracking.track(alignment.cells(fit), tracker(work, outlook))
-    return Tracked(fit, Channel(**channel), information_bits, sync, outlook)
+    return Tracked(fit, Channel(*channel), information_bits, sync, outlook)
 
 
 def tracker(
     work: Workspace, outlook: Outlook
 ) -> tuple[Bytes, Floats | None, Floats | None, Floats, Floats]:
     """The record of that name, for the kernels."""
-    return work.mode.sync, *outlook, FADING_MODELS, work.floats
+    return work.mode.choices, *outlook, FADING_MODELS, work.floats

@@ -15,7 +15,7 @@ from wspr.kernels.arrays import Bytes, Doubles, Words
 from wspr.protocol.mode import Mode
 from wspr.stages.deep.alignment import Alignment
 from wspr.stages.deep.evidence import lopsidedness_bits
-from wspr.stages.deep.ordered_statistics import osd
+from wspr.stages.deep.lists import osd
 from wspr.stages.workspace import Workspace
 
 _OFFSETS = (2, -2, 1, -1, 3, -3)  # in tones, likeliest to be fatal first; further ones share none
@@ -48,7 +48,7 @@ class Pair(NamedTuple):
 def find_collisions(alignment: Alignment, mode: Mode) -> Iterator[Collision]:
     """Each way in which a second signal could explain the tones around a fit."""
     powers = np.abs(alignment.tones(mode.n_symbols)).astype(float) ** 2
-    symbols, own = np.arange(mode.n_symbols)[:, None], mode.tones_of_bits.astype(int)
+    symbols, own = np.arange(mode.n_symbols)[:, None], mode.choices[:, :2].astype(int)
     excess = powers[symbols, own].sum(axis=1).mean()
     for offset in (0, *_OFFSETS):
         # The partner's outermost tone is its alone, and shows its sync pattern.
@@ -166,7 +166,7 @@ def _given(chances: Doubles, known: Words, word: Words, offset: int, mode: Mode)
 
 def _cost_bits(word: Words, mode: Mode) -> float:
     parts = word.tolist()
-    return mode.prior.surprise_bits(parts[3]) + lopsidedness_bits(parts, mode.n_symbols)
+    return mode.prior.surprise_bits(parts[3]) + lopsidedness_bits(parts, mode)
 
 
 def _bits(word: Words, mode: Mode) -> Bytes:

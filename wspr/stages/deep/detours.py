@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wspr.kernels.arrays import Complex, Doubles
-from wspr.protocol.baseband import BAND_TONE_HZ, BASEBAND_RATE_HZ, SYMBOL_SAMPLES
+from wspr.protocol.baseband import BAND_TONE_HZ, BASEBAND_RATE_HZ, NO_TONE, SYMBOL_SAMPLES
 from wspr.protocol.mode import Mode
 from wspr.stages.band import Band, Candidate, Waveform
 from wspr.stages.front.tiles import HOP_SAMPLES, between
@@ -45,7 +45,7 @@ class Detour(NamedTuple):
 
 def find_detour(band: Band, fit: Candidate, mode: Mode) -> tuple[Candidate, Detour] | None:
     """The likeliest path of the frequency, as a straight fit and a detour from it; or None if
-    `fit` is about as good. It uses the sync bits alone, so it favours no message."""
+    `fit` is about as good. It uses the sync alone, so it favours no message."""
     nats, n = _likelihoods(band, fit, mode), mode.n_symbols
     path, total = _best_path(nats.reshape(-1, _GROUP, len(_OFFSETS)).sum(axis=1))
     step_hz = BAND_TONE_HZ / _PER_TONE
@@ -64,7 +64,7 @@ def find_detour(band: Band, fit: Candidate, mode: Mode) -> tuple[Candidate, Deto
 
 
 def _likelihoods(band: Band, fit: Candidate, mode: Mode) -> Doubles:
-    """[symbol, offset]: the log likelihood that one of the two tones its sync bit allows is lit."""
+    """[symbol, offset]: the log likelihood that one of the tones that it allows is lit."""
     first, n = round(fit.start_samples), mode.n_symbols * SYMBOL_SAMPLES
     inside = slice(max(first, 0), max(min(first + n, len(band.samples)), 0))
     heard = np.zeros(n, np.complex64)
@@ -76,9 +76,10 @@ def _likelihoods(band: Band, fit: Candidate, mode: Mode) -> Doubles:
     ranked = np.sort(power[power > 0])
     noise = ranked[len(ranked) // 3] / np.log(1.5) if len(ranked) else 1.0
     nats = _NATS_PER_POWER * np.minimum(power / noise, _CELL_LIMIT)
-    columns = _PER_TONE * mode.tones_of_bits.T[..., None].astype(int) + _OFFSETS + _REACH
-    zero, one = (np.take_along_axis(nats, allowed, axis=1) for allowed in columns)
-    return np.asarray(np.logaddexp(zero, one))
+    columns = _PER_TONE * mode.choices.T[..., None].astype(int) + _OFFSETS + _REACH
+    nats = np.pad(nats, ((0, 0), (0, _PER_TONE)))
+    each = np.array([np.take_along_axis(nats, allowed, axis=1) for allowed in columns])
+    return np.asarray(np.log((np.exp(each) * (mode.choices.T != NO_TONE)[..., None]).sum(0) + 1e-9))
 
 
 def _best_path(nats: Doubles) -> tuple[list[int], float]:

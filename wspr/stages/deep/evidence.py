@@ -7,10 +7,12 @@ import numpy as np
 
 from wspr.kernels.arrays import Floats, Words
 from wspr.protocol.mode import WSPR, Mode
+from wspr.protocol.prior import FIELDS, Prior
 from wspr.stages.deep.channel import Channel
 
 _RIVAL_BITS = 12.0  # a word this far behind the best is no rival
 _ONE_TONE_SHARE = 0.8
+MAX_TWIN_ODDS = 0.002  # for a message that memory suggested
 
 
 class Verdict(NamedTuple):
@@ -22,22 +24,28 @@ class Verdict(NamedTuple):
 
 
 def weigh(
-    words: Words, scores_bits: Floats, *, least_bits: float = -inf, mode: Mode = WSPR
+    words: Words,
+    scores_bits: Floats,
+    *,
+    least_bits: float = -inf,
+    mode: Mode = WSPR,
+    prior: Prior | None = None,
 ) -> Verdict | None:
     """The word with the most evidence, or None if no valid message has `least_bits`.
 
-    Evidence is a word's score (`Channel.score_bits`) less its surprise as a message.
+    Evidence is a word's score (`Channel.score_bits`) less its surprise as a message, under the
+    mode's own prior unless another is given.
     """
     best, runner_up, payload = -inf, -inf, 0
-    floor, prior = least_bits, mode.prior
+    floor, prior = least_bits, prior or mode.prior
     for score, word in sorted(zip(scores_bits.tolist(), words.tolist(), strict=True), reverse=True):
         if score - prior.least_bits < max(best - _RIVAL_BITS, runner_up, floor):
             break
-        if score - prior.least_surprise_bits(word[3]) < max(runner_up, floor):
+        if score - prior.least_surprise_bits(word[-1]) < max(runner_up, floor):
             continue
-        evidence = score - prior.surprise_bits(word[3]) - lopsidedness_bits(word, mode.n_symbols)
+        evidence = score - prior.surprise_bits(word[-1]) - lopsidedness_bits(word, mode)
         if evidence > best:
-            best, runner_up, payload = evidence, best, word[3]
+            best, runner_up, payload = evidence, best, word[-1]
             floor = -inf if best >= least_bits else floor
         else:
             runner_up = max(runner_up, evidence)
@@ -50,13 +58,30 @@ def rests_on_one_tone(channel: Channel, payload: int, mode: Mode) -> bool:
 
     A strong signal that is mirrored fits its own message like that, three tones away.
     """
-    cells = channel.observed["cells"][np.arange(mode.n_symbols), mode.data_bits(payload), 0]
+    cells = channel.observed["cells"][
+        np.arange(mode.n_sent), mode.choose(payload)[: mode.n_sent], 0
+    ]
     excess = np.bincount(mode.tones(payload), np.abs(cells["value"]) ** 2 / cells["noise"] - 1)
     return bool(excess.max() > _ONE_TONE_SHARE * excess.sum())
 
 
-def lopsidedness_bits(word: list[int], n_bits: int) -> float:
+def lopsidedness_bits(word: list[int], mode: Mode) -> float:
     """The score that a word could get from a mere carrier, by having far more 0s than 1s or the
     reverse. It is nothing for all but a few words in a thousand."""
-    ones = (word[0].bit_count() + word[1].bit_count() + word[2].bit_count() + 0.5) / (n_bits + 1)
+    n_bits = len(mode.columns)
+    ones = (sum(map(int.bit_count, word[:-1])) + 0.5) / (n_bits + 1)
     return max(0.0, n_bits * (1 + ones * log2(ones) + (1 - ones) * log2(1 - ones)) - 5)
+
+
+def twin_odds(channel: Channel, model: int, payload: int, mode: Mode) -> float:
+    """The odds that what was sent differs from a remembered `payload` in one field."""
+    odds, word = 1e-30, mode.code_words([payload])
+    score_bits = channel.score_bits(model, word)[0]
+    for prior, twins in mode.prior.twins(payload):
+        ahead = np.minimum(channel.score_bits(model, mode.code_words(twins)) - score_bits, 30)
+        odds += prior * float(np.exp2(ahead).mean())
+    # There are too many other calls and squares to list; together they act as random bits.
+    for prior, bits in FIELDS:
+        touched = np.bitwise_or.reduce(mode.generator[bits])
+        odds += prior * 2 ** -max(float(channel.score_bits(model, word, touched)[0]), -30)
+    return odds

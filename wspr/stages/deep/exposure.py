@@ -67,6 +67,7 @@ def track_exposed(
         clarity = blocks.reshape(-1, GAINS_PER_SYMBOL).mean(axis=1)
         if clarity.mean() > _CLEAR:
             return plain
+        clarity = clarity.take(np.arange(work.mode.n_symbols), mode="clip")
         return track_fit(alignment, plain.fit, work, plain.outlook._replace(clarity=clarity))
 
     added = supposing(False)
@@ -112,7 +113,7 @@ def subtract_exposed(
     replica = replica._replace(gains=replica.gains * amplitudes, power=replica.power * lift)
     if detour:
         replica = replica._replace(waveform=detour.applied_to(replica.waveform))
-    restore(band, replica._replace(gains=-replica.gains))
+    restore(band, replica._replace(gains=-replica.gains), work.mode)
     return replica
 
 
@@ -132,7 +133,7 @@ def power_in_usual_noise(
 
 def _blocks(fit: Candidate, mode: Mode) -> tuple[Doubles, Doubles]:
     """The middle of each block in samples, and the frequency there."""
-    middles = np.arange(n := GAINS_PER_SYMBOL * mode.n_symbols) + 0.5
+    middles = np.arange(n := GAINS_PER_SYMBOL * mode.n_sent) + 0.5
     return fit.start_samples + _BLOCK_SAMPLES * middles, fit.freq_hz + fit.curve_hz(n)
 
 

@@ -9,6 +9,7 @@ from wspr.stages.deep.alignment import Alignment, narrowed_units
 from wspr.stages.deep.channel import NO_PHASE, SPREADS_HZ, Tracked, track_fit, tracker
 from wspr.stages.workspace import Workspace
 
+POLISH_COST_BITS = 3.0  # that a wrong word may gain from `polish`, and so that any word pays
 _RETIME_STEP = Candidate(0, 0.08)
 _DISAGREEING_S = 0.12  # the search's own grid explains a smaller difference
 _NEARLY_STRAIGHT_HZ = 0.6  # of drift and bend: the tones still lie in their correlators

@@ -11,8 +11,8 @@ from wspr.kernels.finding.search import match
 from wspr.protocol.mode import Mode
 from wspr.stages.band import Band, Candidate, Span, start_to_dt_s
 from wspr.stages.deep.alignment import Alignment, align
-from wspr.stages.deep.channel import Channel, Tracked, track_fit
-from wspr.stages.deep.evidence import Verdict, lopsidedness_bits
+from wspr.stages.deep.channel import Tracked, track_fit
+from wspr.stages.deep.evidence import MAX_TWIN_ODDS, Verdict, lopsidedness_bits, twin_odds
 from wspr.stages.front.stft import BIN_HZ, MIDDLE_BIN, N_BINS
 from wspr.stages.front.waterfall import HOP_SAMPLES, Waterfall, to_bin, to_frames
 from wspr.stages.workspace import Workspace
@@ -49,7 +49,6 @@ _STAY_BINS = 8  # about ±3 Hz
 _STAY_S, _MOVE_S, _ALIGN_S = 0.25, 1.0, 0.3
 _USUAL_CHANGES = (0.1, 0.05, 5e-4)  # of drift and bend in Hz, and of the clock
 _CELL_LIMIT = 8.0  # times the noise: no burst counts for more
-_MAX_TWIN_ODDS = 0.002  # that it came back with one field changed
 
 
 def find_stations(
@@ -60,7 +59,7 @@ def find_stations(
         view.power * (1 / np.maximum(view.mean, view.noise)), np.float32(_CELL_LIMIT)
     )
     excess -= 1
-    x = np.linspace(-0.5, 0.5, mode.n_symbols)
+    x = np.linspace(-0.5, 0.5, mode.n_sent)
     low, high = to_bin(range_hz[0]), to_bin(range_hz[1])
     found = []
     for station in stations:
@@ -108,13 +107,13 @@ def recognise(
     channel = tracked.channel
     word, model = mode.code_words([payload]), channel.best_model
     score = float(channel.score_bits(model, word)[0])
-    evidence = score - log2(n_stations) - lopsidedness_bits(word[0].tolist(), mode.n_symbols)
+    evidence = score - log2(n_stations) - lopsidedness_bits(word[0].tolist(), mode)
     evidence -= _liberties_bits(alignment.fit, sighting.station)
     against_noise = evidence + float(channel.log_likelihoods[model]) / log(2)
     if evidence < bars.against_other_bits or against_noise < bars.against_noise_bits:
         return alignment, tracked, None
-    odds = _twin_odds(channel, payload, score, mode)
-    verdict = Verdict(payload, evidence, -log2(odds)) if odds < _MAX_TWIN_ODDS else None
+    odds = twin_odds(channel, model, payload, mode)
+    verdict = Verdict(payload, evidence, -log2(odds)) if odds < MAX_TWIN_ODDS else None
     return alignment, tracked, verdict
 
 
@@ -125,18 +124,3 @@ def _liberties_bits(fit: Candidate, station: Station) -> float:
         log2(1 + (change / usual) ** 2) / 2
         for change, usual in zip(changes, _USUAL_CHANGES, strict=True)
     )
-
-
-def _twin_odds(channel: Channel, payload: int, score_bits: float, mode: Mode) -> float:
-    """The odds that what was sent differs from `payload` in one field."""
-    odds, model = 1e-30, channel.best_model
-    for prior, twins in mode.prior.twins(payload):
-        ahead = np.minimum(channel.score_bits(model, mode.code_words(twins)) - score_bits, 30)
-        odds += prior * float(np.exp2(ahead).mean())
-    # There are too many other calls and squares to list; together they act as random bits.
-    for prior, bits in mode.prior.fields:
-        touched = np.bitwise_or.reduce(mode.generator[bits])
-        odds += prior * 2 ** -float(
-            channel.score_bits(model, mode.code_words([payload]), touched)[0]
-        )
-    return odds

@@ -16,7 +16,7 @@ from wspr.stages.workspace import Workspace
 MAX_DRIFT_HZ = 60.0
 _STARTS_AT_ONCE = 96  # 16 s; each such stretch of a long search gives its own candidates
 _MANY_TRACKS = 20  # with more, every second start is enough: a drifting fit is rough anyway
-_SCORE_DEVIATION = 27.0  # of the kernel's score in pure noise
+_SCORE_DEVIATIONS = {"wspr": 27.0, "fst4w": 24.5}  # of the kernel's score in pure noise
 _PENALTY_PER_NAT = 5.0  # kernel score that a marginal signal gains for each nat of likelihood
 
 
@@ -36,24 +36,23 @@ def search(
     n_bins = min(N_BINS, (high - low + 18) // 16 * 16)
     first_bin = min(max(low - 1, 0), N_BINS - n_bins)
     work = work or Workspace()
-    sync, scale, scratch = work.mode.sync, view.scale(), work.floats
+    choices, scale, scratch = work.mode.choices, view.scale(), work.floats
+    deviation = _SCORE_DEVIATIONS[work.mode.name]
     stride = 2 if len(shapes) > _MANY_TRACKS else 1
     bins, starts, found = range(first_bin, first_bin + n_bins), to_frames(dt_range_s), []
     for first in starts[::_STARTS_AT_ONCE]:
         some = range(first, min(first + _STARTS_AT_ONCE, starts.stop), stride)
         scores, best_starts, best_tracks = kernel.search(
-            view.power, sync, scale=scale, starts=some, bins=bins, tracks=tracks, scratch=scratch
+            view.power, choices, scale=scale, starts=some, bins=bins, tracks=tracks, scratch=scratch
         ).tolist()
-        for i in _peaks(scores, min_score * _SCORE_DEVIATION):
+        for i in _peaks(scores, min_score * deviation):
             if low <= first_bin + i <= high:
                 before, top, after = scores[i - 1 : i + 2]
                 between = (after - before) / (2 * (2 * top - before - after))
                 drift_hz, bend_hz = shapes[int(best_tracks[i])]
                 freq_hz = (first_bin + i + between - MIDDLE_BIN) * BIN_HZ - bend_hz / 3
                 dt_s = start_to_dt_s(best_starts[i] * HOP_SAMPLES)
-                found.append(
-                    Candidate(freq_hz, dt_s, drift_hz, bend_hz, 0.0, top / _SCORE_DEVIATION)
-                )
+                found.append(Candidate(freq_hz, dt_s, drift_hz, bend_hz, 0.0, top / deviation))
     return sorted(found, key=lambda candidate: -candidate.score)
 
 

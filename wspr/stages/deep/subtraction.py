@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from wspr.kernels.arrays import Bytes, Complex
 from wspr.kernels.removal import subtraction as kernel
+from wspr.protocol.mode import WSPR, Mode
 from wspr.stages.band import GAIN_RATE_HZ, Band, Candidate, Waveform, fit_from_kernels
 from wspr.stages.workspace import Workspace
 
@@ -31,15 +32,23 @@ def subtract(
     work: Workspace | None = None,
 ) -> Replica:
     """Take the transmission of `tones` that lies near `fit` out of the band, in place."""
-    scratch = (work or Workspace()).floats
+    work = work or Workspace()
+    if len(tones) != work.mode.n_sent:
+        raise ValueError(f"the number of tones must be {work.mode.n_sent}, got {len(tones)}")
     better, spacing_error, peak, waveform, gains = kernel.take_out(
-        band, tones, fit.for_kernels(), spacing=spacing_error, scratch=scratch
+        band,
+        tones,
+        fit.for_kernels(),
+        spacing=spacing_error,
+        stretch=work.mode.stretch,
+        glide=work.mode.glide_samples,
+        scratch=work.floats,
     )
     fit, power = fit_from_kernels(better), max(peak["power"], 1e-30)
     spread_hz = peak["width"] * (_SPREAD_PER_WIDTH * GAIN_RATE_HZ / (2 * len(gains)))
     return Replica(fit, spacing_error, power, spread_hz, peak["noise"], Waveform(*waveform), gains)
 
 
-def restore(band: Band, replica: Replica) -> None:
+def restore(band: Band, replica: Replica, mode: Mode = WSPR) -> None:
     """Put back what `subtract` took, so that it can be fitted again with its neighbours gone."""
-    kernel.subtract(band.samples, replica.waveform, replica.gains, -1)
+    kernel.subtract(band.samples, replica.waveform, replica.gains, -1, mode.glide_samples)

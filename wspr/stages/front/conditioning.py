@@ -118,10 +118,12 @@ class _Decimator:
 class _Mixer:
     def __init__(self, turns_per_sample: float) -> None:
         self._turns_per_sample, self._turns = turns_per_sample, 0.0
-        turns = turns_per_sample * np.arange(_BLOCK_SAMPLES)
-        self._oscillator = np.exp(2j * np.pi * turns).astype(np.complex64)
+        self._oscillator = np.zeros(0, np.complex64)
 
     def __call__(self, block: _Block, last: bool) -> Complex:
+        if len(self._oscillator) < len(block):
+            turns = self._turns_per_sample * np.arange(len(block))
+            self._oscillator = np.exp(2j * np.pi * turns).astype(np.complex64)
         mixed: Complex = block * self._oscillator[: len(block)]
         mixed *= np.complex64(np.exp(2j * np.pi * self._turns))
         self._turns = (self._turns + self._turns_per_sample * len(block)) % 1

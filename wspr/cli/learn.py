@@ -1,0 +1,38 @@
+"""Add the stations in logs to a state folder, so that --recall hears them lower.
+
+A log is wsprd's ALL_WSPR.TXT or hashtable.txt, the CSV or JSON lines of `wspr decode`, or one of
+WSPRnet's monthly archives. It may be compressed with gzip, bzip2, xz or zip.
+"""
+
+import argparse
+import os
+from contextlib import ExitStack, nullcontext
+
+from wspr.cli.process import describe, progress_bar, warn
+from wspr.errors import printable
+from wspr.memory.learning import learn
+from wspr.recordings.folders import matching
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("files", nargs="+", metavar="FILE", help="a log")
+    parser.add_argument("--state", required=True, metavar="DIR", help="the folder to add them to")
+
+
+def run(args: argparse.Namespace) -> int:
+    files = [os.fspath(path) for pattern in args.files for path in matching(pattern) or [pattern]]
+    n_bytes, status = sum(os.path.getsize(file) for file in files if os.path.isfile(file)), 0
+    with ExitStack() as cleanup:
+        bar = progress_bar(n_bytes, cleanup, unit="B", unit_scale=True)
+        for file in files:
+            try:
+                used, skipped, known = learn(file, state=args.state, on_progress=bar and bar.update)
+                said = f"used {used} lines and skipped {skipped}; {known} stations are known"
+            except (OSError, ValueError) as error:
+                said, status = describe(error, getattr(error, "filename", None) or file), 1
+                with bar.external_write_mode() if bar else nullcontext():
+                    warn(said)
+            else:
+                with bar.external_write_mode() if bar else nullcontext():
+                    print(printable(f"{file}: {said}"))
+    return status

@@ -1,0 +1,63 @@
+"""What a slot's spots gain from earlier slots, and from knowing where the receiver is."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+from wspr.decoder.settings import Settings
+from wspr.memory.balloons import BalloonMemory, is_telemetry
+from wspr.memory.calls import CallMemory
+from wspr.protocol.places import great_circle
+from wspr.spot import Spot, Spots
+
+if TYPE_CHECKING:
+    from wspr.memory.fst4w_calls import Fst4wCalls
+    from wspr.memory.known import KnownMemory
+
+
+class Completion:
+    """Give it the slots in order. What is seldom needed is loaded when it is."""
+
+    def __init__(self, settings: Settings, folder: str | None) -> None:
+        self._settings, self._folder = settings, folder
+        self._calls, self._balloons = CallMemory(folder), BalloonMemory(folder)
+
+    @cached_property
+    def known(self) -> "KnownMemory":
+        """The known stations."""
+        from wspr.memory.known import KnownMemory
+
+        return KnownMemory(self._folder)
+
+    @cached_property
+    def _fst4w_calls(self) -> "Fst4wCalls":
+        from wspr.memory.fst4w_calls import Fst4wCalls
+
+        return Fst4wCalls(self._folder)
+
+    def name_calls(self, spots: Spots) -> Spots:
+        """Put names to hashed calls, in place, and remember the stations."""
+        self._calls.name_calls(spots)
+        if any(spot.mode == "fst4w" for spot in spots):
+            self._fst4w_calls.name_calls(spots)
+        if self._settings.recall:
+            self.known.remember(spots, spots.time, spots.notes)
+        return spots
+
+    def complete(self, spots: Spots) -> Spots:
+        """The same, and add telemetry and distances."""
+        self.name_calls(spots)
+        for slot in spots.slots:
+            self._balloons.add_telemetry(spots, slot)
+        if grid := self._settings.grid:
+            spots[:] = [_with_distance(spot, grid) for spot in spots]
+        return spots
+
+
+def _with_distance(spot: Spot, grid: str) -> Spot:
+    """The locator of a telemetry message is data, and no place."""
+    place = spot.telemetry.grid if spot.telemetry else None if is_telemetry(spot) else spot.grid
+    if not place:
+        return spot
+    distance_km, bearing_deg = great_circle(grid, place)
+    return replace(spot, distance_km=distance_km, bearing_deg=bearing_deg)

@@ -1,0 +1,90 @@
+"""The residuals of several antennas on one band, as one that the passes can work on."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+from wspr.decoder.depths import Quarry
+from wspr.decoder.one_slot.attempt import Attempt
+from wspr.decoder.one_slot.hearing import Hearing
+from wspr.decoder.one_slot.residual import Residual
+from wspr.stages.band import Band, Span
+from wspr.stages.deep.antennas import Offset, separated, separation, stack, summed
+from wspr.stages.front.waterfall import Waterfall, waterfall
+from wspr.stages.workspace import Workspace
+
+
+class Member(NamedTuple):
+    """One antenna, and its offset from the first."""
+
+    residual: Residual
+    offset: Offset
+
+
+def share_signals(members: list[Member]) -> None:
+    """Subtract from each antenna what only the others have decoded."""
+    for source in members:
+        for signal in [s for s in source.residual.signals if not s.is_lent]:
+            fit = source.offset.moved(signal.replica.fit, -1)
+            for other in members:
+                if other is not source:
+                    attempt = replace(signal.attempt, fit=other.offset.moved(fit), detour=None)
+                    other.residual.take(attempt, is_lent=True)
+
+
+class CombinedHearing(Hearing):
+    """A band with a row for each antenna, and the sum of their waterfalls."""
+
+    def __init__(self, members: list[Member], range_hz: Span, work: Workspace) -> None:
+        super().__init__(members[0].residual.band, range_hz, work)
+        self._members, self._works = members, [work.beside() for _ in members]
+        self._mixtures = separation(self._stacked(), work)
+
+    def even(self) -> Band:
+        if not self._even:
+            self._even = self._stacked()
+            if self._mixtures is not None:
+                self._even = separated(self._even, self._mixtures, self._work)
+        return self._even
+
+    def view(self) -> Waterfall:
+        if not self._view:
+            rows = zip(*self.fresh(), self._works, strict=True)
+            self._view = summed([waterfall(Band(x, w), work=work) for x, w, work in rows])
+        return self._view
+
+    def _stacked(self) -> Band:
+        return stack([m.offset.undone(m.residual.hearing.fresh()) for m in self._members])
+
+
+class Combined(Residual):
+    """Places are those of the first antenna. Each antenna cleans its own band."""
+
+    def __init__(self, members: list[Member], range_hz: Span, work: Workspace) -> None:
+        super().__init__(members[0].residual.band, range_hz, range_hz, work)
+        self._members, self.signals = members, members[0].residual.signals
+        self.hearing = CombinedHearing(members, range_hz, work)
+
+    def can_seek(self, quarry: Quarry) -> bool:
+        """The rounds for strong signals gain nothing from a second antenna."""
+        return quarry in ("lines", "phases")
+
+    def clean(self) -> None:
+        pass
+
+    def remeasure(self, care: float) -> bool:
+        return False
+
+    def take(self, attempt: Attempt, *, is_lent: bool = False) -> None:
+        if not attempt.method:
+            return
+        for residual, offset in self._members:
+            n_before = len(residual.changes)
+            residual.take(
+                replace(attempt, fit=offset.moved(attempt.fit)) if any(offset) else attempt
+            )
+            if len(residual.changes) > n_before:
+                self._changed(attempt.fit)
+
+    def refit(self) -> None:
+        for residual, _ in self._members:
+            residual.refit()

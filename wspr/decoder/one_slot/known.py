@@ -1,0 +1,78 @@
+"""Decoding a candidate with the help of the roll of known stations."""
+
+from math import log
+
+import numpy as np
+
+from wspr.decoder.depths import Round
+from wspr.decoder.one_slot.attempt import MIN_MARGIN_BITS, Attempt
+from wspr.protocol.roll import Roll, at_0_dbm
+from wspr.stages.deep.alignment import Alignment
+from wspr.stages.deep.channel import Tracked
+from wspr.stages.deep.evidence import MAX_TWIN_ODDS, Verdict, twin_odds, weigh
+from wspr.stages.deep.lists import call_roll, osd
+from wspr.stages.deep.polish import POLISH_COST_BITS, polish, settle
+from wspr.stages.workspace import Workspace
+
+# Far fewer words compete than in a blind decode, so fewer near misses come of a real signal.
+_MIN_EVIDENCE_BITS = 9.5
+# But noise alone could fake so little. So the evidence, which is against any other message in its
+# place, must reach this together with that against there being no signal at all.
+_AGAINST_NOISE_BITS = 41.0
+_SETTLE_FROM_NATS = 12.0  # a signal that stands out less could not reach that
+
+
+def try_known(
+    attempt: Attempt,
+    alignment: Alignment,
+    models: list[int],
+    roll: Roll,
+    round_: Round,
+    work: Workspace,
+) -> None:
+    """Call the roll under each model; then at the tracker's best fit; then at the best word's."""
+    if not (tracked := attempt.tracked) or tracked.information_bits < round_.min_information_bits:
+        return
+    attempt.outcome = "not enough evidence"
+    for model in models:
+        if not attempt.method:
+            _call(attempt, tracked, model, roll, round_, work)
+    is_worth_settling = round_.settles and tracked.log_likelihood > _SETTLE_FROM_NATS
+    if not attempt.method and is_worth_settling:
+        settled = settle(alignment, tracked, work)
+        for model in {settled.channel.best_model, *models[1:]} if settled is not tracked else ():
+            if not attempt.method:
+                _call(attempt, settled, model, roll, round_, work)
+    verdict = attempt.verdict
+    if not attempt.method and verdict and verdict.evidence_bits >= round_.polish_from_bits:
+        word = work.mode.code_words([verdict.payload])[0]
+        polished = polish(alignment, attempt.tracked, attempt.model, word, work)
+        costlier = round_._replace(cost_bits=round_.cost_bits + POLISH_COST_BITS)
+        _call(attempt, polished, attempt.model, roll, costlier, work)
+
+
+def _call(
+    attempt: Attempt, tracked: Tracked, model: int, roll: Roll, round_: Round, work: Workspace
+) -> None:
+    channel, mode = tracked.channel, work.mode
+    llrs, prior = channel.llrs(model), roll.prior(mode)
+
+    def best_of(words: np.ndarray) -> Verdict | None:
+        scores_bits = channel.score_bits(model, words) - round_.cost_bits
+        least_bits = min(round_.polish_from_bits, _MIN_EVIDENCE_BITS)
+        return weigh(words, scores_bits, least_bits=least_bits, mode=mode, prior=prior)
+
+    if not (verdict := best_of(words := call_roll(llrs, roll, work))):
+        return
+    signal_bits = tracked.log_likelihood / log(2)
+    if verdict.evidence_bits < max(_MIN_EVIDENCE_BITS, _AGAINST_NOISE_BITS - signal_bits):
+        verdict = verdict._replace(margin_bits=0.0)  # it may be polished, but not believed
+    elif verdict.margin_bits >= MIN_MARGIN_BITS:
+        # It must also beat every stranger: the likeliest of all, and its own twins.
+        strangers = osd(llrs, n_patterns=round_.osd_patterns, work=work)
+        verdict = best_of(np.unique(np.vstack([words, strangers]), axis=0)) or verdict
+        odds = twin_odds(channel, model, verdict.payload, mode)
+        if odds > MAX_TWIN_ODDS or not roll.share(at_0_dbm(verdict.payload, mode)):
+            verdict = verdict._replace(margin_bits=0.0)
+    if attempt.consider(verdict, "known", _MIN_EVIDENCE_BITS):
+        attempt.adopt(tracked, model)
