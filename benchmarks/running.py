@@ -24,9 +24,9 @@ def key(message):
     return re.sub("<.*>", "<...>", " ".join(message.split()))
 
 
-def run_process(command):
+def run_process(command, **options):
     with subprocess.Popen(
-        command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True
+        command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True, **options
     ) as process:
         output = process.stdout.read()
         _, status, usage = os.wait4(process.pid, 0)

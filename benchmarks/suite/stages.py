@@ -9,11 +9,12 @@ from wspr.kernels.removal import subtraction
 from wspr.protocol import convolve, deinterleave, encode, pack
 from wspr.protocol.mode import WSPR
 from wspr.simulate import Transmission, simulate_audio
+from wspr.stages.band import Station
 from wspr.stages.classic.soft import llr_branch_metrics
 from wspr.stages.deep.channel import track_fit
 from wspr.stages.deep.detours import find_detour
 from wspr.stages.deep.polish import polish
-from wspr.stages.deep.recall import Station, find_stations
+from wspr.stages.deep.recall import find_stations
 from wspr.stages.deep.subtraction import restore
 from wspr.stages.front.carriers import find_carriers
 from wspr.stages.front.noise import measure_noise

@@ -75,6 +75,7 @@ def calls():
             stretch=0.001,
             reach=8,
             min_score=-99.0,
+            min_best=-99.0,
             scratch=scratch,
         ),
         alignment.read_cells: call(narrowed, fit),
@@ -84,6 +85,7 @@ def calls():
             narrowed, fit, [fit] * 2, tracker, height=-99.0, word=words[0], model=2
         ),
         tracking.score_words: call(words, words[0], model=1, **channel),
+        lists.code_words: call(words.ravel(), fst4w.generator),
         lists.osd: call(noise(360).real, code, n_patterns=999, **listed),
         lists.call_roll: call(noise(360).real, code, words.ravel(), **roll, **listed),
         subtraction.despread: call(band, waveform, scratch, 40.0),

@@ -79,12 +79,18 @@ def describe(error: BaseException, name: str = "") -> str:
 
 def load(module: str) -> ModuleType:
     """Import a command. Callers start a process for every slot, so the others are left alone."""
-    if "numpy" not in sys.modules:
-        # Nothing here gains from BLAS threads, and starting them costs more than a decode.
-        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-        gc.set_threshold(100_000)  # importing makes many objects and no garbage
+    if "numpy" in sys.modules:
+        return import_module(f"wspr.cli.{module}")
+    # Nothing here gains from BLAS threads, and starting them costs more than a decode.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.disable()  # importing makes many objects and no garbage, and decoding makes little
+    try:
         import_module("numpy")  # it takes longer from the end of a deep chain of imports
-    return import_module(f"wspr.cli.{module}")
+        return import_module(f"wspr.cli.{module}")
+    finally:
+        gc.freeze()
+        gc.set_threshold(20_000)
+        gc.enable()
 
 
 def run_command(command: Callable[[], int]) -> int:

@@ -40,6 +40,18 @@ class Round(NamedTuple):
     seeks: Quarry = "lines"
     min_bump: float = 0.0  # if set, it looks only where the spectrum is so many times the noise
     cost_bits: float = 0.0  # that every word pays, because noise has more places to make one
+    # Of the search's score with alignment's first, and with its best: noise seldom wins at both.
+    min_sums: tuple[float, float] = (-inf, -inf)
+    is_rough: bool = False  # whether it searches only every second start
+
+    def asks_as_much_as(self, other: "Round") -> bool:
+        """Whether what was hopeless in the other is so in this."""
+        return (
+            self.min_align_score >= other.min_align_score
+            and self.min_information_bits >= other.min_information_bits
+            and self.reach_s <= other.reach_s
+            and self.min_sums[1] >= other.min_sums[1]
+        )
 
     def covers(self, candidate: Candidate) -> bool:
         """A round that looks for curves leaves gentle straight lines to the rounds before it."""
@@ -74,25 +86,29 @@ class Effort(NamedTuple):
 def _curved(round_: Round, min_search_score: float, min_align_score: float) -> Round:
     """Any drift and bend. Noise has more ways to fit those, so the scores must be higher."""
     round_ = round_._replace(min_search_score=min_search_score, min_align_score=min_align_score)
-    return round_._replace(max_drift_hz=MAX_DRIFT_HZ, max_bend_hz=2.2)
+    return round_._replace(max_drift_hz=MAX_DRIFT_HZ, max_bend_hz=2.2, is_rough=True)
 
 
-_QUICK = Round(6.0, 4.0, 48, 50_000, retime_from_score=9.0)
-_STRONG = Round(8.5, 4.2, 50, 20_000)
-_WEAK = Round(4.7, 3.2, 43, 50_000, n_models=3, retime_from_score=7.0, polish_from_bits=3.0)
+_QUICK = Round(6.0, 4.0, 48, 50_000, retime_from_score=9.0, min_sums=(11.3, 14.3))
+_STRONG = Round(8.0, 4.2, 50, 20_000, is_rough=True)
+_WEAK = Round(
+    4.7, 3.2, 43, 50_000, n_models=3, retime_from_score=7.0, polish_from_bits=3.0
+)._replace(min_sums=(9.8, 14.0))
 _FAINT = Round(
     3.2, 3.0, 38, 400_000, n_models=3, retime_from_score=5.5, n_jitters=2, polish_from_bits=-8.0
 )._replace(settles=True)
 # Supposing no drift at all leaves noise fewer ways to win the search.
-_STEADY = Round(4.0, 3.2, 43, 50_000, max_drift_hz=0.0, polish_from_bits=3.0)
+_STEADY = Round(4.0, 3.2, 43, 50_000, max_drift_hz=0.0, polish_from_bits=3.0, min_sums=(8.3, 17.5))
 _FAINT_STEADY = _FAINT._replace(min_search_score=3.0, max_drift_hz=0.0, reach_s=3.0, n_jitters=0)
-_STEPPING = _WEAK._replace(min_search_score=5.5, n_models=1, seeks="detours")
+_STEPPING = _WEAK._replace(min_search_score=5.5, n_models=1, seeks="detours", min_sums=(-inf, -inf))
 _COMB = _FAINT._replace(min_search_score=7.0, n_jitters=0, seeks="phases")
 _COVERED = _FAINT._replace(min_search_score=4.5, seeks="covered", cost_bits=1.0)
-_PAIRS = _WEAK._replace(min_search_score=12.0, seeks="pairs")
+_PAIRS = _WEAK._replace(min_search_score=12.0, seeks="pairs", min_bump=1.5, min_sums=(-inf, -inf))
 # Strays have eight times the room, which costs three bits.
 _STRAYS = _WEAK._replace(min_search_score=5.0, min_align_score=4.0, seeks="strays", cost_bits=3.0)
-_PLAIN_STRAYS = _STRAYS._replace(min_search_score=6.5, max_drift_hz=1.1, min_bump=1.35)
+_PLAIN_STRAYS = _STRAYS._replace(
+    min_search_score=6.0, max_drift_hz=1.1, min_bump=1.35, is_rough=True
+)
 _STRETCHES = _QUICK._replace(min_search_score=6.5, seeks="stretches", min_bump=4.0, cost_bits=6.0)
 _KNOWN = Round(4.2, 3.2, 24, 20_000, 1.1, retime_from_score=7.0, polish_from_bits=3.0)
 _FAINT_KNOWN = Round(

@@ -40,7 +40,7 @@ def sound(
         work = work.for_mode(mode)
         hearing = Hearing(make_band(channel.scaled), range_hz, work)
         hearing.prepare()
-        is_bumpy |= hearing.view().has_bumps()
+        is_bumpy |= hearing.rough_view().has_bumps()
         if needs_bumps and not is_bumpy:
             continue
         for drift_hz in _DRIFTS_HZ:

@@ -88,7 +88,7 @@ class Subject:
             return "" if attempt.method else "Judge"
         if attempt.outcome in ("not enough evidence", "the search gave up"):
             return "Decode"
-        return "Track" if attempt.tracked else "Align"
+        return "Track" if attempt.tracked or attempt.outcome == "too weak" else "Align"
 
     def spot(self, spots: Spots) -> Spot | None:
         """Its own among these."""

@@ -49,7 +49,7 @@ cdef extern from "kernels.h" nogil:
         const Frame *frame
         double stretch
         int n_antennas, reach
-        float min_score
+        float min_score, min_best
     ctypedef struct Aligned:
         Fit fit
         Fit *steps
@@ -133,7 +133,7 @@ cdef extern from "kernels.h" nogil:
         const char *name
         void fold_filter(FilterInput *, Filter *, float *, long) nogil
         void cut_frames(Samples *, Framing *, float *, int) nogil
-        void bin_power(const float *, int, int, float *, float *) nogil
+        void bin_power(const float *, int, float *, float *) nogil
         void bin_levels(const float *, int, Samples *, float *, float *) nogil
         int steady_peaks(Grid *, const float *, const float *, int *) nogil
         void blank(Samples *, float *, float *) nogil
@@ -145,7 +145,7 @@ cdef extern from "kernels.h" nogil:
         float match(Grid *, const int32_t *, int, int *, int *) nogil
         int align(Samples *, Aim *, Aligned *, float *) nogil
         void read_cells(const float *, Fit *, float *) nogil
-        Summary track(const float *, Tracker *, Channel *) nogil
+        Summary track(const float *, Tracker *, float, Channel *) nogil
         void plain_llrs(Judge *, float *) nogil
         void score_words(Judge *, const uint64_t *, int, const uint64_t *, float *) nogil
         void climb(Slope *, Fit, float, Fit *, int, int *) nogil

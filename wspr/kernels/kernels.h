@@ -106,9 +106,14 @@ typedef struct {
 } Fit;
 
 /* What align() looks for, on so many antennas. Symbols are longer than 256 samples by the share
- * `stretch`. It moves the start by up to `reach` sixteenths of a symbol, and gives up on a scan
- * below `min_score`. */
-typedef struct { const Frame *frame; double stretch; int n_antennas, reach; float min_score; } Aim;
+ * `stretch`. It moves the start by up to `reach` sixteenths of a symbol. It gives up if the scan of
+ * starts scores below `min_score`, or the best level below `min_best`. */
+typedef struct {
+    const Frame *frame;
+    double stretch;
+    int n_antennas, reach;
+    float min_score, min_best;
+} Aim;
 
 /* What it finds. steps[0] is the fit after the scan of starts, and steps[1 + l] after level l. */
 typedef struct {
@@ -205,7 +210,7 @@ typedef struct {
     const char *name;
     void (*fold_filter)(const FilterInput *, const Filter *, float *out, long n_out);
     void (*cut_frames)(const Samples *, const Framing *, float *frames, int n_frames);
-    void (*bin_power)(const float *spectra, int n_frames, int n_bins, float *out, float *sums);
+    void (*bin_power)(const float *spectrum, int n_bins, float *out, float *sums);
     void (*bin_levels)(const float *sums, int n_frames, const Samples *, float *mean, float *noise);
     int (*steady_peaks)(const Grid *, const float *mean, const float *noise, int *bins);
     void (*blank)(const Samples *, float *out, float *medians);
@@ -218,7 +223,7 @@ typedef struct {
     float (*match)(const Grid *, const int32_t *offsets, int n, int *start, int *bin);
     int (*align)(const Samples *, const Aim *, Aligned *, float *scratch);
     void (*read_cells)(const float *z, const Fit *change, float *cells);
-    Summary (*track)(const float *cells, const Tracker *, const Channel *out);
+    Summary (*track)(const float *cells, const Tracker *, float least_nats, const Channel *out);
     void (*plain_llrs)(const Judge *, float *out);
     void (*score_words)(const Judge *, const uint64_t *words, int n_words, const uint64_t *counted,
                         float *out);

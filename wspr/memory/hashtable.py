@@ -56,7 +56,7 @@ def _key(line: str) -> str:
 
 
 def _place(lines: list[str], key: int) -> slice:
-    return slice(*(bisect_left(lines, f"{k:5d}", key=_key) for k in (key, key + 1)))
+    return slice(bisect_left(lines, f"{key:5d}"), bisect_left(lines, f"{key + 1:5d}"))
 
 
 def _read_lines(path: str) -> list[str]:

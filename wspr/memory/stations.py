@@ -9,7 +9,7 @@ from wspr.memory.folder import noting, read_versioned
 from wspr.protocol.constants import PAYLOAD_BITS
 from wspr.protocol.message import unpack
 from wspr.recordings.slots import Slot
-from wspr.stages.deep.recall import Station
+from wspr.stages.band import Station
 from wspr.stages.deep.search import MAX_DRIFT_HZ
 from wspr.system import locked
 

@@ -1,6 +1,7 @@
 """The 15-bit hash that stands for a callsign in a type 3 message."""
 
 import struct
+from functools import lru_cache
 
 HASH_VALUES = 1 << 15
 _SEED = 146
@@ -8,6 +9,7 @@ _WORD = 0xFFFFFFFF
 _ROTATIONS = (14, 11, 25, 16, 4, 14, 24)
 
 
+@lru_cache(maxsize=1024)  # the same stations are heard slot after slot
 def call_hash(call: str) -> int:
     """Hash a whole callsign, affix included (Bob Jenkins' lookup3, for keys of up to 12 bytes).
 

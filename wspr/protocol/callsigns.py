@@ -53,6 +53,8 @@ class Callsigns(Generic[_Entries]):
         """Make this the newest call with its hash. Says whether that changed anything."""
         key = call_hash(heard.call)
         before = self.entries[key]
+        if before[-1:] == (heard,):
+            return False
         square = heard.square or next((h.square for h in before if h.call == heard.call), "")
         others = [h for h in before if h.call != heard.call]
         self.entries[key] = (*others, Heard(heard.call, square))[-MAX_CALLS_PER_HASH:]

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import lru_cache
 from typing import NamedTuple
 
 from wspr.errors import MessageError
@@ -81,6 +82,7 @@ def packing(text: str) -> Iterator[list[str]]:
         raise MessageError(f"cannot send {text!r}: {error}") from None
 
 
+@lru_cache(maxsize=256)  # a word is unpacked to be weighed, and again to be reported
 def unpack(payload: int) -> Message | None:
     """The message in a payload, or None if it breaks the format's rules.
 

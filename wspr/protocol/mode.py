@@ -6,8 +6,10 @@ from functools import cache, cached_property
 from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from wspr.kernels.arrays import Bytes, Words
+from wspr.kernels.decoding.lists import code_words
 from wspr.protocol import code, constants, message
 from wspr.protocol.baseband import BAND_SYMBOL_S, BAND_TONE_HZ, CENTRE_HZ, NO_TONE
 from wspr.protocol.prior import WSPR_PRIOR, Prior
@@ -80,11 +82,15 @@ class Mode:
 
     def tones_of(self, chosen: Bytes) -> Bytes:
         """The tones that are sent, 0 to 3, given each symbol's choice."""
-        return self.choices[np.arange(self.n_sent), chosen[: self.n_sent]]
+        return self.choices.take(self._firsts + chosen[: self.n_sent])
 
     def tones(self, payload: int) -> Bytes:
         """Those that carry a payload."""
         return self.tones_of(self.choose(payload))
+
+    @cached_property
+    def _firsts(self) -> NDArray[np.intp]:
+        return np.arange(0, self.choices[: self.n_sent].size, self.choices.shape[1])
 
     @cached_property
     def _bits(self) -> Bytes:
@@ -105,8 +111,7 @@ class Mode:
 
     def code_words(self, payloads: Iterable[int]) -> Words:
         """A row of uint64 for each payload: its bits, and last the payload. WSPR's has four."""
-        has_bit = np.fromiter(payloads, np.uint64)[:, None, None] & self.generator[:, -1:] > 0
-        return np.asarray(np.bitwise_xor.reduce(self.generator * has_bit, axis=1))
+        return code_words(np.fromiter(payloads, np.uint64), self.generator)
 
     def likeliest(self, llrs: Any) -> Bytes:
         """Each symbol's choice, guessed from its own soft bits alone."""

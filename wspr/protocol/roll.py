@@ -17,7 +17,6 @@ from wspr.protocol.shares import power_share
 # Of the prior. Far more spots than this are of known stations, but a false one that names a real
 # station is the worst kind; and so a stranger pays only 0.4 bits for the roll.
 KNOWN_SHARE = 1 / 4
-STRANGER_BITS = -log2(1 - KNOWN_SHARE)
 
 _SPACE, _OTHER = 36, 99
 _VALUES = np.full(256, _OTHER, np.int32)  # of the characters of a call; 0 pads a short one
@@ -30,6 +29,11 @@ class Roll(NamedTuple):
     payloads: Words
     costs: Floats  # -log of each one's share of them all
 
+    @property
+    def stranger_bits(self) -> float:
+        """What the roll adds to the surprise of any other message."""
+        return -log2(1 - KNOWN_SHARE)
+
     def prior(self, mode: Mode) -> Prior:
         """The mode's own prior, mixed with these stations at any power."""
 
@@ -38,7 +42,7 @@ class Roll(NamedTuple):
                 return inf
             known = KNOWN_SHARE * self.share(at_0_dbm(payload, mode))
             known *= 1 if message.power_dbm is None else power_share(message.power_dbm)
-            return -log2(known + 2 ** -(mode.prior.surprise_bits(payload) + STRANGER_BITS))
+            return -log2(known + 2 ** -(mode.prior.surprise_bits(payload) + self.stranger_bits))
 
         return mode.prior._replace(
             surprise_bits=surprise_bits, least_surprise_bits=lambda _: 0.0, least_bits=0.0

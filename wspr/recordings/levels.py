@@ -1,5 +1,6 @@
 """Watching the input's level: its overloads, and the two faults of a badly set sound card."""
 
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -29,15 +30,20 @@ class Overloads:
     def add(self, block: NDArray[Any], first_frame: int) -> None:
         """Take [frame, channel]. Floats that go well beyond 1 have no limit there."""
         used, full = block[:, self._used], 2.0**15 if block.dtype == np.int16 else 1.0
-        least = _FULL_SCALE * full
-        if (
-            least
-            <= max(float(used.max(initial=0)), -float(used.min(initial=0)))
-            <= full / _FULL_SCALE
-        ):
-            frames = np.nonzero((used >= least) | (used <= -least))[0] + first_frame
-            for second, n in zip(*np.unique(frames // self._rate, return_counts=True), strict=True):
-                self._counts[int(second)] = self._counts.get(int(second), 0) + int(n)
+        least = used.dtype.type(_FULL_SCALE * full)
+        peak = max(float(used.max(initial=0)), -float(used.min(initial=0)))
+        if least <= peak <= full / _FULL_SCALE:
+            is_over = (used >= least) | (used <= -least)
+            seconds = range(
+                int(first_frame / self._rate), int((first_frame + len(used)) / self._rate) + 1
+            )
+            for second in seconds:
+                start, end = (
+                    max(ceil(s * self._rate) - first_frame, 0) for s in (second, second + 1)
+                )
+                self._counts[second] = self._counts.get(second, 0) + int(
+                    np.count_nonzero(is_over[start:end])
+                )
             while len(self._counts) > _KEPT_S:
                 del self._counts[next(iter(self._counts))]
 

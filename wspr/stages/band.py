@@ -67,6 +67,15 @@ class Candidate(NamedTuple):
         return bool(overlapping(self, [other]))
 
 
+class Station(NamedTuple):
+    """A message that was decoded blind, and where."""
+
+    payload: int
+    freq_hz: float
+    dt_s: float
+    drift_hz: float
+
+
 class Waveform(NamedTuple):
     """A signal of unit amplitude, symbol by symbol."""
 
@@ -90,8 +99,8 @@ def overlapping(place: Candidate, others: Sequence[Candidate]) -> list[int]:
     freq_hz, drift_hz = place.freq_hz, place.drift_hz
     return [
         i
-        for i, other in enumerate(others)
-        if abs(freq_hz - other.freq_hz) - abs(drift_hz - other.drift_hz) / 2 < SIGNAL_WIDTH_HZ
+        for i, (other_hz, _, other_drift_hz, _, _, _) in enumerate(others)
+        if abs(freq_hz - other_hz) - abs(drift_hz - other_drift_hz) / 2 < SIGNAL_WIDTH_HZ
     ]
 
 
@@ -121,6 +130,7 @@ def make_band(baseband: ArrayLike) -> Band:
         )
     samples = np.zeros(max(SLOT_SAMPLES, -(-len(given) // 256) * 256), np.complex64)
     samples[: len(given)] = given
-    if not np.isfinite(samples.view(np.float32)).all():
+    if not np.isfinite(parts := samples.view(np.float32)).all():
         raise ValueError("baseband holds a value that is not finite")
-    return Band(samples, (samples != 0).astype(np.float32))
+    is_recorded = (parts != 0).view(np.uint16) != 0  # both parts at once, which is much quicker
+    return Band(samples, is_recorded.astype(np.float32))

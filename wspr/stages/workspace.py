@@ -25,7 +25,7 @@ class Workspace:
 
     def for_mode(self, mode: Mode) -> "Workspace":
         """One that shares these plans and buffers."""
-        (other := copy(self)).mode = mode
+        (other := self if mode is self.mode else copy(self)).mode = mode
         return other
 
     def beside(self) -> "Workspace":

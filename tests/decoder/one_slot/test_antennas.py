@@ -95,16 +95,17 @@ def test_a_doubtful_word_gives_way_to_another_antennas_in_its_place():
 
 def test_files_and_streams_are_combined_too(tmp_path):
     samples = antennas([BEACON, *FAINT], [BEACON, *FAINT])
-    expected, slots = heard(samples), []
+    sent, slots = {s.message for s in (BEACON, *FAINT)}, []
+    assert len(alone(samples)) <= 3
     first = write_wav(tmp_path / "a_260101_120000.wav", samples[:, 0])
     second = write_wav(tmp_path / "b_260101_120001.wav", samples[12000:, 1])
-    assert len(expected ^ set(messages(wspr.decode([first, second])))) <= 1
+    assert len(sent & set(messages(wspr.decode([first, second])))) >= 6
     lines = run("decode", first, second, "--combine", "--format", "jsonl").stdout.splitlines()
     assert len(lines) >= 6 and all(len(json.loads(line)["channel_snrs_db"]) == 2 for line in lines)
     assert '"[-1' in run("decode", first, second, "--combine", "--format", "csv").stdout
     with wspr.Stream(slots.append, rate=12000, channels=2, start="2026-01-01T00:00Z") as stream:
         stream.feed(pcm(samples))
-    assert len(expected ^ set(messages(slots[0]))) <= 1
+    assert len(sent & set(messages(slots[0]))) >= 6
 
 
 @pytest.mark.parametrize(

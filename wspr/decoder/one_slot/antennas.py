@@ -7,9 +7,9 @@ from wspr.decoder.one_slot.passes import Passes
 from wspr.decoder.one_slot.residual import Residual, Signal
 from wspr.kernels.boundary import FRAME_SYMBOLS, MOST_ANTENNAS
 from wspr.protocol.baseband import BAND_SYMBOL_S
-from wspr.stages.band import Candidate
+from wspr.stages.band import Candidate, Station
 from wspr.stages.deep.antennas import Offset
-from wspr.stages.deep.recall import Station, find_stations, recognise
+from wspr.stages.deep.recall import find_stations, recognise
 from wspr.stages.workspace import Workspace
 
 Group = dict[int, Offset]  # channels that hear one band, each with its offset from the first

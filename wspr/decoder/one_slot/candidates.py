@@ -11,6 +11,7 @@ from wspr.stages.workspace import Workspace
 
 _JOIN_HZ = 25.0  # searching a waterfall across a smaller gap costs less than a second search
 _GRID_HZ, _GRID_S = 0.8, 0.2  # by which a search may overstep its ranges
+_SAME = Candidate(0.4, 0.2, 0.1)  # alignment makes one fit of two that differ by less
 _REMNANT_HZ = 1.5  # a bump this near a signal that was subtracted is what is left of it
 _MAX_STRETCHES = 3  # the loudest: each takes as long as a search of the band
 _BEST_ONLY = ("detours", "pairs", "strays")
@@ -31,6 +32,7 @@ class Candidates:
             for low_hz, high_hz in (settings.range_hz, settings.widest_hz)
         )
         self._punctual_s = dt_range_s[0] - settings.starts_s[0]
+        self._hopeless: list[tuple[Candidate, Round, int]] = []  # and the number of changes by then
         self._changes_seen: dict[Round, int] = {}
 
     def untried(self, round_: Round) -> list[Candidate]:
@@ -46,14 +48,20 @@ class Candidates:
         if round_.seeks == "stretches":
             return self._stretched(round_, places or [])
         reach_hz = SIGNAL_WIDTH_HZ + round_.max_drift_hz / 2
-        join_hz = 0.0 if round_.seeks == "phases" else _JOIN_HZ
+        join_hz = 0.0 if round_.seeks in ("phases", "strays") else _JOIN_HZ
         spans = [range_hz] if places is None else _around(places, reach_hz, range_hz, join_hz)
         found = (self._comb if round_.seeks == "phases" else self._search)(round_, spans)
-        return [place for place in found if changes is None or overlapping(place, changes)]
+        found = [place for place in found if changes is None or overlapping(place, changes)]
+        return [place for place in found if not self._is_hopeless(place, round_)]
+
+    def give_up(self, place: Candidate, round_: Round) -> None:
+        """It came nowhere near decoding, so it is not given again to a round that asks no less."""
+        if round_.seeks == "lines":
+            self._hopeless.append((place, round_, len(self._residual.changes)))
 
     def giants(self, round_: Round) -> list[Candidate]:
         """Outside the range, but so strong that their key clicks reach into it."""
-        loud_hz = self._residual.hearing.view().peaks_hz(_GIANT_LEVEL)
+        loud_hz = self._residual.hearing.rough_view().peaks_hz(_GIANT_LEVEL)
         low_hz, high_hz = self._range_hz
         outside = [Candidate(hz) for hz in loud_hz if not low_hz <= hz <= high_hz]
         spans = _around(outside, SIGNAL_WIDTH_HZ / 2, (-MAX_OFFSET_HZ, MAX_OFFSET_HZ))
@@ -66,23 +74,36 @@ class Candidates:
         is_inside = low_hz - _GRID_HZ <= place.freq_hz <= high_hz + _GRID_HZ
         return not (is_inside and early_s - _GRID_S <= place.dt_s <= late_s + _GRID_S)
 
+    def _is_hopeless(self, place: Candidate, round_: Round) -> bool:
+        return round_.seeks == "lines" and any(
+            abs(old.freq_hz - place.freq_hz) < _SAME.freq_hz
+            and abs(old.dt_s - place.dt_s) < _SAME.dt_s
+            and abs(old.drift_hz - place.drift_hz) + abs(old.bend_hz - place.bend_hz)
+            < _SAME.drift_hz
+            and round_.asks_as_much_as(then)
+            and not overlapping(place, self._residual.changes[n_changes:])
+            for old, then, n_changes in self._hopeless
+        )
+
     def _bumps(self, level: float, changes: list[Candidate] | None) -> list[Candidate]:
         """What stands out, and is no remnant of a signal that was subtracted."""
         heard_hz = [signal.replica.fit.freq_hz for signal in self._residual.signals]
         return [
             Candidate(hz)
-            for hz in self._residual.hearing.view().bumps_hz(level)
+            for hz in self._residual.hearing.rough_view().bumps_hz(level)
             if all(abs(hz - other_hz) > _REMNANT_HZ for other_hz in heard_hz)
             and (changes is None or overlapping(Candidate(hz), changes))
         ]
 
     def _stretched(self, round_: Round, places: list[Candidate]) -> list[Candidate]:
         low_hz, high_hz = self._range_hz
-        if not (inside_hz := [p.freq_hz for p in places if low_hz <= p.freq_hz <= high_hz]):
+        hearing, mode = self._residual.hearing, self._work.mode
+        inside_hz = [place.freq_hz for place in places if low_hz <= place.freq_hz <= high_hz]
+        if not (inside_hz := list(filter(hearing.rough_view().is_keyed, inside_hz))):
             return []
         from wspr.stages.deep.timing import find_stretch
 
-        view, mode = self._residual.hearing.view(), self._work.mode
+        view = hearing.view()
         found = [
             find_stretch(view, hz, self._dt_range_s, mode) for hz in inside_hz[:_MAX_STRETCHES]
         ]
@@ -105,16 +126,17 @@ class Candidates:
             return classic_candidates(
                 self._residual.band, whole_hz, self._dt_range_s, round_.max_drift_hz, self._work
             )
-        found = []
+        found, hearing = [], self._residual.hearing
         for span_hz in spans_hz:
             found += search(
-                self._residual.hearing.view(),
+                hearing.rough_view() if round_.is_rough else hearing.view(),
                 range_hz=span_hz,
                 dt_range_s=self._widest_s if round_.seeks == "strays" else self._dt_range_s,
                 max_drift_hz=round_.max_drift_hz,
                 max_bend_hz=round_.max_bend_hz,
                 min_score=round_.min_search_score,
                 work=self._work,
+                is_rough=round_.is_rough,
             )
         found = sorted(filter(round_.covers, found), key=lambda candidate: -candidate.score)
         if round_.seeks in _BEST_ONLY:  # a strong signal gives many, and these need only its best

@@ -14,8 +14,7 @@ from wspr.kernels.arrays import Complex
 from wspr.protocol.baseband import BASEBAND_RATE_HZ
 from wspr.recordings.slots import Channel, Slot
 from wspr.spot import Spot, Spots
-from wspr.stages.band import Band, make_band
-from wspr.stages.deep.recall import Station
+from wspr.stages.band import Band, Station, make_band
 from wspr.stages.workspace import Workspace
 
 _UNHEARD_DB = -38.0  # on one antenna of several, a signal that reads lower is not there
@@ -86,7 +85,7 @@ def decode_channels(slot: Slot, task: Task, work: Workspace, earlier: Sequence[S
         for passes in runs:
             passes.run()
     for index, channel in enumerate(channels):
-        if (gap := runs[index].find_gap(channel.scaled)) is not None:
+        if (gap := runs[index].find_gap(channel.samples)) is not None:
             mended = _open(
                 other := channel._replace(samples=gap.mend(channel.samples)), task, work.beside()
             )

@@ -46,7 +46,7 @@ class CombinedHearing(Hearing):
                 self._even = separated(self._even, self._mixtures, self._work)
         return self._even
 
-    def view(self) -> Waterfall:
+    def rough_view(self) -> Waterfall:
         if not self._view:
             rows = zip(*self.fresh(), self._works, strict=True)
             self._view = summed([waterfall(Band(x, w), work=work) for x, w, work in rows])

@@ -7,7 +7,7 @@ from wspr.stages.band import SIGNAL_WIDTH_HZ, Band, Candidate, Span
 from wspr.stages.front.blanker import blank_static
 from wspr.stages.front.noise import Noise, measure_noise, measure_swell
 from wspr.stages.front.tiles import COLUMNS_HZ
-from wspr.stages.front.waterfall import WINDOW_GAIN, Waterfall, waterfall
+from wspr.stages.front.waterfall import WINDOW_GAIN, Waterfall, completed, rough_waterfall
 from wspr.stages.workspace import Workspace
 
 _BLANK_AGAIN_BELOW = 0.7  # of the band's power when it was last blanked
@@ -28,7 +28,7 @@ class Hearing:
         self._even: Band | None = None
         self._is_stale = False  # whether the samples have changed since that was made
         self._view: Waterfall | None = None
-        self._blanked_at_power = np.inf
+        self._is_rough, self._blanked_at_power = False, np.inf
 
     def even(self) -> Band:
         """The band with its noise made even. It may be as old as the start of the pass."""
@@ -41,16 +41,23 @@ class Hearing:
         self._even, self._is_stale = None if self._is_stale else self._even, False
         return self.even()
 
-    def view(self) -> Waterfall:
-        """The waterfall of that."""
+    def rough_view(self) -> Waterfall:
+        """The waterfall of that, in which the odd frames may be missing."""
         if not self._view:
-            self._view = waterfall(self.fresh(), work=self._work)
+            self._view, self._is_rough = rough_waterfall(self.fresh(), self._work), True
         return self._view
 
+    def view(self) -> Waterfall:
+        """The whole of it."""
+        view = self.rough_view()
+        if self._is_rough:
+            self._view, self._is_rough = completed(view, self.even(), self._work), False
+        return view
+
     def levels(self) -> Waterfall:
-        """The same, with the levels that its bins have when nothing is turned down for good."""
-        shelf = self.noise.shelf
-        return self.view() if shelf is None else self.view().before_filter(shelf)
+        """A rough one, with the levels that its bins have when nothing is turned down for good."""
+        view, shelf = self.rough_view(), self.noise.shelf
+        return view if shelf is None else view.before_filter(shelf)
 
     def forget(self) -> None:
         """The waterfall is out of date."""
@@ -78,7 +85,7 @@ class Hearing:
         is_near = (low_hz - SIGNAL_WIDTH_HZ < COLUMNS_HZ) & (high_hz + SIGNAL_WIDTH_HZ > COLUMNS_HZ)
         is_free = (np.abs(COLUMNS_HZ - np.array(beacons_hz)[:, None]) > _BEACON_HZ).all(axis=0)
         interest = np.where(is_near, care * is_free, care * _OUTSIDE_INTEREST).astype(np.float32)
-        before = _by_column(self.view())
+        before = _by_column(self.rough_view())
         usual = min(np.sort(before)[len(before) // 2], self.noise.floor)
         if self.noise.is_steady and (before * interest).max() < _EVEN_BELOW * usual:
             return []
@@ -89,7 +96,9 @@ class Hearing:
             return []
         self.noise = noise
         self._blank()
-        has_changed = np.abs(np.log(_by_column(self.view()) / before)) > np.log(_WORTH_ANOTHER_TRY)
+        has_changed = np.abs(np.log(_by_column(self.rough_view()) / before)) > np.log(
+            _WORTH_ANOTHER_TRY
+        )
         return [Candidate(hz) for hz in COLUMNS_HZ[has_changed & is_near].tolist()]
 
     def _remove_sweeps(self) -> bool:
@@ -97,7 +106,7 @@ class Hearing:
         from wspr.stages.front.sweeps import find_sweep, remove_sweep
 
         for n_removed in range(_MAX_SWEEPS):
-            if (path_hz := find_sweep(self.view())) is None:
+            if (path_hz := find_sweep(self.rough_view())) is None:
                 return n_removed > 0
             remove_sweep(self.band, path_hz)
             self.forget()

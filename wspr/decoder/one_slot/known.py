@@ -1,4 +1,4 @@
-"""Decoding a candidate with the help of the roll of known stations."""
+"""Decoding a candidate with the help of memory: a recalled message, or the roll of stations."""
 
 from math import log
 
@@ -7,11 +7,13 @@ import numpy as np
 from wspr.decoder.depths import Round
 from wspr.decoder.one_slot.attempt import MIN_MARGIN_BITS, Attempt
 from wspr.protocol.roll import Roll, at_0_dbm
+from wspr.stages.band import Band
 from wspr.stages.deep.alignment import Alignment
 from wspr.stages.deep.channel import Tracked
 from wspr.stages.deep.evidence import MAX_TWIN_ODDS, Verdict, twin_odds, weigh
 from wspr.stages.deep.lists import call_roll, osd
 from wspr.stages.deep.polish import POLISH_COST_BITS, polish, settle
+from wspr.stages.deep.recall import Sighting, recognise
 from wspr.stages.workspace import Workspace
 
 # Far fewer words compete than in a blind decode, so fewer near misses come of a real signal.
@@ -20,6 +22,18 @@ _MIN_EVIDENCE_BITS = 9.5
 # place, must reach this together with that against there being no signal at all.
 _AGAINST_NOISE_BITS = 41.0
 _SETTLE_FROM_NATS = 12.0  # a signal that stands out less could not reach that
+
+
+def try_recall(band: Band, sighting: Sighting, n_stations: int, work: Workspace) -> Attempt:
+    """Test one remembered message at one place."""
+    alignment, tracked, verdict = recognise(band, sighting, n_stations, work)
+    attempt = Attempt(sighting.candidate, alignment.fit, "not recalled", alignment=alignment)
+    attempt.mode = work.mode
+    if tracked:
+        attempt.adopt(tracked)
+    if verdict:
+        attempt.outcome, attempt.method, attempt.verdict = "decoded", "recall", verdict
+    return attempt
 
 
 def try_known(

@@ -2,6 +2,7 @@
 
 from wspr.decoder.depths import Round
 from wspr.decoder.one_slot.attempt import Attempt
+from wspr.decoder.one_slot.residual import SEPARATING_FITS
 from wspr.decoder.one_slot.rungs import Scene, try_candidate
 from wspr.protocol.baseband import BAND_TONE_HZ
 from wspr.stages.band import Band, Candidate
@@ -10,7 +11,6 @@ from wspr.stages.deep.collisions import Pair, decode_pair, find_collisions
 from wspr.stages.deep.subtraction import restore, subtract
 from wspr.stages.workspace import Workspace
 
-SEPARATING_FITS = 4  # of each in turn; each leaves about a quarter of the error
 # Higher than for one word, because the search for a pair's rivals is less thorough. They lose 3% of
 # true pairs, and no mixture has been seen to reach both.
 _MIN_EVIDENCE_BITS, _MIN_MARGIN_BITS = 16.0, 15.0

@@ -4,22 +4,22 @@ from collections.abc import Mapping, Sequence
 from time import monotonic
 from typing import TYPE_CHECKING, NamedTuple
 
+import numpy as np
+
 from wspr.decoder.depths import NEED_SYNC_BITS, Round
 from wspr.decoder.one_slot.attempt import Attempt
 from wspr.decoder.one_slot.candidates import Candidates
-from wspr.decoder.one_slot.pairs import SEPARATING_FITS, try_pair
 from wspr.decoder.one_slot.residual import Residual, Signal
-from wspr.decoder.one_slot.rungs import Scene, try_candidate, try_recall
+from wspr.decoder.one_slot.rungs import Scene, try_candidate
 from wspr.decoder.settings import Settings
 from wspr.kernels.arrays import Complex
 from wspr.protocol.mode import Mode
-from wspr.protocol.roll import STRANGER_BITS, Roll
-from wspr.stages.band import Candidate, Span, make_band, overlapping
-from wspr.stages.deep.recall import Station, find_stations
+from wspr.stages.band import Candidate, Span, Station, make_band, overlapping
 from wspr.stages.front.waterfall import waterfall
 from wspr.stages.workspace import Workspace
 
 if TYPE_CHECKING:
+    from wspr.protocol.roll import Roll
     from wspr.stages.deep.timing import Gap
 
 _LOST_LEVEL = 4.0  # times the noise: a signal of about -21 dB
@@ -37,7 +37,7 @@ class Task(NamedTuple):
     dt_range_s: Span
     deadline: float  # on the monotonic clock
     stations: Sequence[Station] = ()  # of the first mode, to recall
-    rolls: Mapping[Mode, Roll] = {}
+    rolls: Mapping[Mode, "Roll"] = {}
     attempts: list[Attempt] | None = None  # a list to keep them in
 
 
@@ -101,17 +101,18 @@ class Passes:
         """If strong signals were lost or split, see whether their samples jump in time."""
         if not (self._effort.refit and (mode := self.task.modes[0]).has_sync_bits):
             return None
-        n_lost = len(self.residual.hearing.view().bumps_hz(_LOST_LEVEL))
+        left = self.residual.hearing.rough_view()
+        n_lost = sum(map(left.is_keyed, left.bumps_hz(_LOST_LEVEL)))
         n_lost += sum(signal.is_split for signal in self.residual.signals)
         if not n_lost or len(self.residual.signals) > _HEARD_PER_LOST * n_lost:
             return None
         from wspr.stages.deep.timing import find_gap
 
-        view = waterfall(make_band(samples), work=self._works[mode])
+        view = waterfall(make_band(samples / np.abs(samples).max()), work=self._works[mode])
         self.residual.hearing.forget()  # its waterfall was in the same room
         return find_gap(view, view.bumps_hz(_LOST_LEVEL)[:_WITNESSES], self.task.dt_range_s, mode)
 
-    def _repeat(self, rounds: Sequence[Round], rolls: Mapping[Mode, Roll] | None = None) -> None:
+    def _repeat(self, rounds: Sequence[Round], rolls: Mapping[Mode, "Roll"] | None = None) -> None:
         """The first round until it finds no more; then the rest, starting over after a find."""
         modes = list(rolls or self.task.modes)
         steps = [(round_, mode) for round_ in rounds for mode in modes if self._suits(round_, mode)]
@@ -127,27 +128,30 @@ class Passes:
         is_possible = mode.has_sync_bits or round_.seeks not in NEED_SYNC_BITS
         return is_possible and self.residual.can_seek(round_.seeks)
 
-    def _pass(self, round_: Round, mode: Mode, roll: Roll | None) -> bool:
+    def _pass(self, round_: Round, mode: Mode, roll: "Roll | None") -> bool:
         """Search once, and try each candidate. Says whether anything was subtracted."""
         residual = self.residual
         if not self._settings.classic:
             residual.clean()
         candidates, n_before = self._candidates[mode].untried(round_), len(residual.changes)
         # With a roll, the prior leaves strangers a little less.
-        cost_bits = self.cost_bits + STRANGER_BITS * (mode in self.task.rolls and not roll)
+        unused = None if roll else self.task.rolls.get(mode)
+        cost_bits = self.cost_bits + (unused.stranger_bits if unused else 0.0)
         round_ = round_._replace(cost_bits=round_.cost_bits + cost_bits)
         for candidate in candidates:
             if overlapping(candidate, residual.changes[n_before:]):
                 continue  # probably a shadow of what was just taken; the next search will tell
             if self._out_of_time():
                 break
-            self._take(self._try(candidate, round_, mode, roll))
+            self._take(attempt := self._try(candidate, round_, mode, roll))
+            if not (attempt.tracked or self._settings.classic):
+                self._candidates[mode].give_up(candidate, round_)
         if self._effort.refit and not self.cut_short:
             residual.refit()
         return len(residual.changes) > n_before
 
     def _try(
-        self, candidate: Candidate, round_: Round, mode: Mode, roll: Roll | None = None
+        self, candidate: Candidate, round_: Round, mode: Mode, roll: "Roll | None" = None
     ) -> Attempt:
         hearing, work = self.residual.hearing, self._works[mode]
         scene = Scene(hearing.even(), hearing.noise, self.residual.notches_near(candidate), roll)
@@ -164,14 +168,20 @@ class Passes:
 
             hearing.forget()
             attempt = try_beneath(scene, candidate, round_, work)
+        elif round_.seeks == "pairs":
+            from wspr.decoder.one_slot.pairs import try_pair
+
+            attempt = try_pair(scene, candidate, round_, work)
         else:
-            climb = try_pair if round_.seeks == "pairs" else try_candidate
-            attempt = climb(scene, candidate, round_, work)
+            attempt = try_candidate(scene, candidate, round_, work)
         for each in filter(None, (attempt, attempt.partner)):
             each.mode = mode
         return attempt
 
     def _recall(self) -> bool:
+        from wspr.decoder.one_slot.known import try_recall
+        from wspr.stages.deep.recall import find_stations
+
         residual, n_before = self.residual, len(self.residual.signals)
         heard, mode = {signal.payload for signal in residual.signals}, self.task.modes[0]
         missing = [station for station in self.task.stations if station.payload not in heard]
@@ -189,7 +199,7 @@ class Passes:
         self.residual.take(attempt)
         if attempt.partner:
             self.residual.take(attempt.partner)
-            self.residual.separate(attempt.fit, SEPARATING_FITS)
+            self.residual.separate(attempt.fit)
         if self.task.attempts is not None:
             self.task.attempts.extend(filter(None, (attempt, attempt.partner)))
 

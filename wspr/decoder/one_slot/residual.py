@@ -15,6 +15,7 @@ from wspr.stages.front.carriers import find_carriers, remove_carrier
 from wspr.stages.workspace import Workspace
 
 SAME_START_S = 30.0  # one message twice in one place, within this, is one transmission
+SEPARATING_FITS = 4  # of each of two signals in turn; each leaves about a quarter of the error
 _SPLIT_S = 0.3  # two fits of one whole signal differ by less
 _EDGE_HZ = 1.5  # how far outside the range a candidate from inside it may turn out to be
 _PLAIN_SYNC = 0.25  # more than noise or another mode ever shows
@@ -71,7 +72,7 @@ class Residual:
         if not self.hearing.prepare():
             return
         low_hz, high_hz = self._range_hz
-        for hz in find_carriers(self.hearing.view()):
+        for hz in find_carriers(self.hearing.rough_view()):
             if (
                 low_hz - SIGNAL_WIDTH_HZ < hz < high_hz + SIGNAL_WIDTH_HZ
                 and hz not in self._carriers_hz
@@ -132,9 +133,9 @@ class Residual:
                 signal.stale, signal.remnant, signal.notch = False, None, None
                 self.hearing.forget()
 
-    def separate(self, place: Candidate, n_fits: int) -> None:
+    def separate(self, place: Candidate) -> None:
         """Fit the signals at one place in turn: the first to be subtracted took from the rest."""
-        for _ in range(n_fits):
+        for _ in range(SEPARATING_FITS):
             self._disturb(place)
             self.refit()
 

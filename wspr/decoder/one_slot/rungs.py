@@ -1,30 +1,41 @@
 """The deep receiver's ways to decode one candidate, cheapest first."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from wspr.decoder.depths import Round
 from wspr.decoder.one_slot.attempt import MIN_EVIDENCE_BITS, Attempt
-from wspr.decoder.one_slot.known import try_known
 from wspr.protocol.mode import Mode
-from wspr.protocol.roll import Roll
 from wspr.stages.band import Band, Candidate
 from wspr.stages.classic.sequential import fano
 from wspr.stages.classic.soft import llr_branch_metrics
 from wspr.stages.deep.alignment import Alignment, align
-from wspr.stages.deep.channel import NO_PHASE, SPREADS_HZ, Channel, Outlook, Tracked, track_fit
+from wspr.stages.deep.channel import (
+    NO_PHASE,
+    SPREADS_HZ,
+    Channel,
+    Outlook,
+    Tracked,
+    track_fit,
+    track_if_likely,
+)
 from wspr.stages.deep.evidence import rests_on_one_tone, weigh
 from wspr.stages.deep.exposure import track_exposed
 from wspr.stages.deep.lists import osd
 from wspr.stages.deep.notches import Notch, kept_shares
 from wspr.stages.deep.polish import POLISH_COST_BITS, polish, retime, settle
-from wspr.stages.deep.recall import Sighting, recognise
 from wspr.stages.front.noise import Noise
 from wspr.stages.workspace import Workspace
+
+if TYPE_CHECKING:
+    from wspr.protocol.roll import Roll
 
 FANO_CYCLES_PER_BIT = 30
 _FANO_FROM_BITS = 80.0  # with less information than this, a short search seldom gets through
 _FEW_PATTERNS = 300  # take its place, for a code that is no tree
+# What decodes has a log likelihood of over a nat for each bit of information. Before its fit is
+# mended it has this share of that; less, if the noise is not steady and is yet to be allowed for.
+_NATS_PER_BIT = {True: 0.45, False: 0.3}
 _PHASE_DOUBTED_FROM_HZ = 0.3  # a spread this wide may really be a transmitter whose phase jumps
 _SETTLING_GAINS_BITS = 3.0  # of information, at the most
 _N_WORDS, _N_WIDE_WORDS = 8, 16  # to score; soft bits rank symbols of four choices less well
@@ -42,7 +53,7 @@ class Scene(NamedTuple):
     band: Band  # in which the noise was made even
     noise: Noise
     notches: Sequence[Notch] = ()  # that were cut near it
-    roll: Roll | None = None  # if only known stations are sought
+    roll: "Roll | None" = None  # if only known stations are sought
 
 
 def try_candidate(scene: Scene, candidate: Candidate, round_: Round, work: Workspace) -> Attempt:
@@ -59,16 +70,26 @@ def try_candidate(scene: Scene, candidate: Candidate, round_: Round, work: Works
 
 def follow(scene: Scene, candidate: Candidate, round_: Round, work: Workspace) -> Attempt:
     """Align, and if that finds anything, track the channel."""
-    reach_s, least = round_.reach_s, round_.min_align_score
-    alignment = align(scene.band, candidate, reach_s=reach_s, min_score=least, work=work)
+    scan_sum, best_sum = round_.min_sums
+    alignment = align(
+        scene.band,
+        candidate,
+        reach_s=round_.reach_s,
+        min_score=max(round_.min_align_score, scan_sum - candidate.score),
+        min_best=best_sum - candidate.score,
+        work=work,
+    )
     attempt = Attempt(candidate, alignment.fit, alignment=alignment)
     if alignment.found:
         kept = kept_shares(scene.notches, alignment.fit)
-        tracked = track_fit(alignment, alignment.fit, work, Outlook(kept=kept))
-        if not scene.noise.is_steady:
-            tracked, attempt.swell_is_gain = track_exposed(scene.noise, alignment, tracked, work)
-        attempt.adopt(tracked)
+        least_nats = round_.min_information_bits * _NATS_PER_BIT[scene.noise.is_steady]
         attempt.outcome = "too weak"
+        if tracked := track_if_likely(alignment, least_nats, work, Outlook(kept=kept)):
+            if not scene.noise.is_steady:
+                tracked, attempt.swell_is_gain = track_exposed(
+                    scene.noise, alignment, tracked, work
+                )
+            attempt.adopt(tracked)
     return attempt
 
 
@@ -86,6 +107,8 @@ def _climb_rungs(scene: Scene, candidate: Candidate, round_: Round, work: Worksp
     if is_doubted and candidate.score >= round_.retime_from_score:
         attempt.adopt(tracked := retime(alignment, tracked, candidate.dt_s, work))
     if scene.roll:
+        from wspr.decoder.one_slot.known import try_known
+
         try_known(
             attempt, alignment, _models(tracked, is_doubted, round_), scene.roll, round_, work
         )
@@ -144,18 +167,6 @@ def _climb_after_detour(
     band = scene.band._replace(samples=detour.undo(scene.band.samples))
     attempt = _climb_rungs(Scene(band, scene.noise), straight, round_, work)
     attempt.candidate, attempt.detour = candidate, detour
-    return attempt
-
-
-def try_recall(band: Band, sighting: Sighting, n_stations: int, work: Workspace) -> Attempt:
-    """Test one remembered message at one place."""
-    alignment, tracked, verdict = recognise(band, sighting, n_stations, work)
-    attempt = Attempt(sighting.candidate, alignment.fit, "not recalled", alignment=alignment)
-    attempt.mode = work.mode
-    if tracked:
-        attempt.adopt(tracked)
-    if verdict:
-        attempt.outcome, attempt.method, attempt.verdict = "decoded", "recall", verdict
     return attempt
 
 

@@ -24,8 +24,9 @@ static float height_at(const Slope *slope, const Fit *change) {
         read_cells(slope->z + 2 * a * PLANE, change, cells);
         observe(cells, tracker, trial.symbols + a * N_SYMBOLS);
     }
-    if (!slope->word) return log_likelihoods[run_sweeps(tracker, 1, &trial, NULL)];
-    if (slope->model < N_MODELS) run_sweeps(tracker, 2, &trial, NULL);
+    if (!slope->word || slope->model < N_MODELS)
+        run_sweeps(tracker, 1, slope->word ? 2 : 1, &trial, NULL);
+    if (!slope->word) return log_likelihoods[likeliest_model(&trial)];
     score_words(&judge, slope->word, 1, every_symbol, &score);
     return score;
 }

@@ -49,3 +49,16 @@ def call_roll(llrs, code, const uint64_t[::1] payloads not None, *, costs,
     with nogil:
         n_words = kernels.call_roll(soft, &rules, &roll, out, &scratch[0])
     return words[:n_words]
+
+
+def code_words(const uint64_t[::1] payloads not None, const uint64_t[:, ::1] generator not None):
+    """For each payload, the exclusive-or of the rows that it has a 1 for."""
+    cdef Py_ssize_t i, row, part
+    size("the number of rows", generator.shape[0], PAYLOAD_BITS)
+    cdef uint64_t[:, ::1] out = (words := np.zeros((len(payloads), generator.shape[1]), np.uint64))
+    with nogil:
+        for i in range(payloads.shape[0]):
+            for row in range(PAYLOAD_BITS):
+                for part in range(generator.shape[1]):
+                    out[i, part] ^= generator[row, part] * (payloads[i] >> row & 1)
+    return words

@@ -23,29 +23,45 @@
 #define MIN_SYMBOL_SNR .3f   /* -37.5 dB: assume no weaker signal than could be recognised */
 #define MIN_CLARITY 1e-3f
 
-/* out[i] = the sum over j other than i of memory^|i - j| * in[j]. */
-static void sum_neighbours(const float *in, float memory, float *out) {
-    float before = 0, after = 0;
-    for (int i = 0; i < N_SYMBOLS; i++) out[i] = before, before = memory * (before + in[i]);
-    for (int i = N_SYMBOLS - 1; i >= 0; i--) out[i] += after, after = memory * (after + in[i]);
+/* For two arrays at once: out[i] = the sum over j other than i of memory^|i - j| * in[j]. */
+static void sum_neighbours(const float *values, const float *weights, float memory,
+                           float out[2][N_SYMBOLS]) {
+    const float *in[2] = {values, weights};
+    float before[2] = {0}, after[2] = {0}, later[2][N_SYMBOLS];
+    for (int i = 0, j = N_SYMBOLS - 1; j >= 0; i++, j--)
+        for (int r = 0; r < 2; r++) {
+            out[r][i] = before[r], before[r] = memory * before[r] + memory * in[r][i];
+            later[r][j] = after[r], after[r] = memory * after[r] + memory * in[r][j];
+        }
+    for (int r = 0; r < 2; r++)
+        for (int i = 0; i < N_SYMBOLS; i++) out[r][i] += later[r][i];
+}
+
+/* Of a[i] * b[i] over the symbols. */
+INLINE float dot(const float *a, const float *b) {
+    vf sums = {0};
+    float rest = 0;
+    for (int i = 0; i + LANES <= N_SYMBOLS; i += LANES) sums += load(a + i) * load(b + i);
+    for (int i = N_SYMBOLS / LANES * LANES; i < N_SYMBOLS; i++) rest += a[i] * b[i];
+    return sum_lanes(sums) + rest;
 }
 
 /* noise[k][i] for every cell, from each cell as far as it is `spare`, 0 to 1. */
 static void measure_noise(float power[N_TONES][N_SYMBOLS], float spare[N_TONES][N_SYMBOLS],
                           float noise[N_TONES][N_SYMBOLS]) {
-    float sums[N_TONES] = {0}, counts[N_TONES] = {0}, inverse = 0;
-    float values[N_SYMBOLS], near[N_SYMBOLS], weight[N_SYMBOLS], bursts[N_SYMBOLS + 2] = {0};
+    float sums[N_TONES], counts[N_TONES], inverse = 0, ones[N_SYMBOLS];
+    float values[N_SYMBOLS], around[2][N_SYMBOLS], bursts[N_SYMBOLS + 2] = {0};
+    const float *near = around[0], *weight = around[1];
+    for (int i = 0; i < N_SYMBOLS; i++) ones[i] = 1;
     for (int k = 0; k < N_TONES; k++) {
-        for (int i = 0; i < N_SYMBOLS; i++)
-            sums[k] += spare[k][i] * power[k][i], counts[k] += spare[k][i];
+        sums[k] = dot(spare[k], power[k]), counts[k] = dot(spare[k], ones);
         inverse += (counts[k] + 1e-3f) / (sums[k] + 1e-6f);
     }
     for (int k = 0; k < N_TONES; k++) {
         float level =
             (sums[k] + TONE_PRIOR_CELLS * N_TONES / inverse) / (counts[k] + TONE_PRIOR_CELLS);
         for (int i = 0; i < N_SYMBOLS; i++) values[i] = spare[k][i] * power[k][i];
-        sum_neighbours(values, LOCAL_MEMORY, near);
-        sum_neighbours(spare[k], LOCAL_MEMORY, weight);
+        sum_neighbours(values, spare[k], LOCAL_MEMORY, around);
         for (int i = 0; i < N_SYMBOLS; i++) {
             noise[k][i] = (near[i] + LOCAL_PRIOR_CELLS * level) / (weight[i] + LOCAL_PRIOR_CELLS);
             bursts[i + 1] += values[i] / noise[k][i] - spare[k][i];
@@ -61,14 +77,11 @@ static void measure_noise(float power[N_TONES][N_SYMBOLS], float spare[N_TONES][
  * far as the data show that it really varies. */
 static void follow_power(const float *excess, const float *weights, float mean, float memory,
                          float *out) {
-    float weighted[N_SYMBOLS], near[N_SYMBOLS], total[N_SYMBOLS], shared = 0, spread = 1e-20f;
+    float weighted[N_SYMBOLS], around[2][N_SYMBOLS], *near = around[0], *total = around[1];
     for (int i = 0; i < N_SYMBOLS; i++) weighted[i] = weights[i] * (excess[i] - mean);
-    sum_neighbours(weighted, memory, near);
-    sum_neighbours(weights, memory, total);
-    for (int i = 0; i < N_SYMBOLS; i++) {
-        near[i] /= total[i] + 1e-20f;
-        shared += weighted[i] * near[i], spread += weights[i] * near[i] * near[i];
-    }
+    sum_neighbours(weighted, weights, memory, around);
+    for (int i = 0; i < N_SYMBOLS; i++) near[i] /= total[i] + 1e-20f, total[i] = near[i] * near[i];
+    float shared = dot(weighted, near), spread = dot(weights, total) + 1e-20f;
     float trust = MIN(MAX(shared / spread, 0), 1); /* how well neighbours predict a symbol */
     for (int i = 0; i < N_SYMBOLS; i++) out[i] = MAX(mean + trust * near[i], .15f * mean);
 }

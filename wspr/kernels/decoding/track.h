@@ -96,10 +96,11 @@ static __attribute__((noinline)) void any_sweep(const Observation *symbols, int 
 }
 
 /* The first sweep gives the log likelihoods, the second the backward messages, and the third the
- * soft bits, their information and the gains. Returns the likeliest model. */
-static int run_sweeps(const Tracker *tracker, int n_sweeps, const Channel *c, float *information) {
+ * soft bits, their information and the gains. This runs those from `first` to `last`. */
+static void run_sweeps(const Tracker *tracker, int first, int last, const Channel *c,
+                       float *information) {
     float *forward = tracker->scratch;
-    int best = 0, is_usual = tracker->n_antennas == 1; /* the usual case gets code of its own */
+    int is_usual = tracker->n_antennas == 1; /* the usual case gets code of its own */
     for (int i = 0; i < N_SYMBOLS; i++) is_usual &= c->symbols[i].n_choices == 2;
     for (int lane = 0; lane < N_MODELS; lane += LANES) {
         Model model = load_model(tracker->models, lane, 0);
@@ -108,27 +109,36 @@ static int run_sweeps(const Tracker *tracker, int n_sweeps, const Channel *c, fl
             {-1, .heard = forward, .told = c->backward},
             {1, .heard = c->backward, .llrs = c->llrs, .gains = c->gains, .information = information},
         };
-        for (int p = 0; p < n_sweeps && !is_usual; p++)
-            any_sweep(c->symbols, tracker->n_antennas, &model, lane, passes[p]);
-        if (is_usual) sweep(c->symbols, 2, 1, model, lane, passes[0]);
-        if (is_usual && n_sweeps > 1) sweep(c->symbols, 2, 1, model, lane, passes[1]);
-        if (is_usual && n_sweeps > 2) sweep(c->symbols, 2, 1, model, lane, passes[2]);
+        for (int p = first; p <= last && !is_usual; p++)
+            any_sweep(c->symbols, tracker->n_antennas, &model, lane, passes[p - 1]);
+        if (is_usual && first == 1) sweep(c->symbols, 2, 1, model, lane, passes[0]);
+        if (is_usual && last >= 2) sweep(c->symbols, 2, 1, model, lane, passes[1]);
+        if (is_usual && last == 3) sweep(c->symbols, 2, 1, model, lane, passes[2]);
     }
+}
+
+INLINE int likeliest_model(const Channel *c) {
+    int best = 0;
     for (int m = 1; m < N_MODELS; m++)
         if (c->log_likelihoods[m] > c->log_likelihoods[best]) best = m;
     return best;
 }
 
-static Summary track(const float *cells, const Tracker *tracker, const Channel *out) {
+/* If no model reaches `least_nats`, it stops after the first sweep, and the model is -1. */
+static Summary track(const float *cells, const Tracker *tracker, float least_nats,
+                     const Channel *out) {
     float magnitudes[N_SYMBOLS * N_TONES] = {0}, information[N_MODELS];
-    for (int a = 0; a < tracker->n_antennas; a++, cells += CELL_FLOATS) {
-        observe(cells, tracker, out->symbols + a * N_SYMBOLS);
+    for (int a = 0; a < tracker->n_antennas; a++)
+        observe(cells + a * CELL_FLOATS, tracker, out->symbols + a * N_SYMBOLS);
+    run_sweeps(tracker, 1, 1, out, NULL);
+    int best = likeliest_model(out);
+    if (out->log_likelihoods[best] < least_nats) return (Summary){.model = -1};
+    run_sweeps(tracker, 2, 3, out, information);
+    for (int a = 0; a < tracker->n_antennas; a++, cells += CELL_FLOATS)
         for (int i = 0; i < N_SYMBOLS; i++)
             for (int k = 0; k < N_TONES; k++) {
                 const float *cell = cells + 2 * (i * N_SHAPES * N_TONES + k);
                 magnitudes[i * N_TONES + k] += sqrtf(cell[0] * cell[0] + cell[1] * cell[1]);
             }
-    }
-    int best = run_sweeps(tracker, 3, out, information);
     return (Summary){best, information[best], sync_quality(magnitudes, tracker->frame)};
 }

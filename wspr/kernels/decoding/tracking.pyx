@@ -64,8 +64,11 @@ cdef Judge judge_of(const float[:, ::1] symbols) except *:
     return judge
 
 
-def track(const cfloat[:, ::1] cells not None, tracker):
-    """The fields of the channel, the information in its soft bits, and its sync quality."""
+def track(const cfloat[:, ::1] cells not None, tracker, float least_nats=-np.inf):
+    """The fields of the channel, the information in its soft bits, and its sync quality.
+
+    If no log likelihood reaches `least_nats`, the model is -1, and only those are filled in.
+    """
     cdef int n_antennas = antennas_in("cells", cells.shape, N_SYMBOLS, N_SHAPES * N_TONES)
     cdef Frame frame
     cdef Tracker told = tracker_of(tracker, &frame, n_antennas)
@@ -79,7 +82,7 @@ def track(const cfloat[:, ::1] cells not None, tracker):
     out.gains, out.backward = <float *>start_of(gains), <float *>start_of(backward)
     out.symbols = <Observation *>start_of(symbols)
     with nogil:
-        summary = kernels.track(<const float *>&cells[0, 0], &told, &out)
+        summary = kernels.track(<const float *>&cells[0, 0], &told, least_nats, &out)
     fields = summary.model, log_likelihoods, llrs, gains, symbols, backward
     return fields, summary.information_bits, summary.sync
 

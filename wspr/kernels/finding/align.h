@@ -198,8 +198,8 @@ static Track refine_timing(const Strip *strip, int start, const Level *level, fl
     return best_track(map, &slips, &none);
 }
 
-/* Refine out->fit, given a band for each antenna. Returns the best level, or -1 if the scan of
- * starts is below the aim. */
+/* Refine out->fit, given a band for each antenna. Returns the best level, or -1 if a score is
+ * below the aim. */
 static int align(const Samples *bands, const Aim *aim, Aligned *out, float *scratch) {
     _Static_assert(MAX_ANTENNAS * sizeof(Antenna) <= 4 * SCRATCH, "scratch is too small");
     Fit *fit = &out->fit, *steps = out->steps;
@@ -229,6 +229,7 @@ static int align(const Samples *bands, const Aim *aim, Aligned *out, float *scra
 
     int level = climb_levels(&strip, start, steps, steps + 1, map);
     *fit = steps[1 + level];
+    if (fit->score < aim->min_best) return -1;
     Fit change = {.freq = fit->freq - steps->freq, .drift = fit->drift - steps->drift,
                   .bend = fit->bend - steps->bend};
     for (int a = 0; a < strip.n_antennas; a++) {

@@ -12,6 +12,7 @@ def align(
     stretch: float,
     reach: int,
     min_score: float,
+    min_best: float,
     scratch: Floats,
 ) -> tuple[bool, Fit, Floats, float, Doubles]: ...
 def read_cells(narrowed: Floats, change: Fit) -> Complex: ...

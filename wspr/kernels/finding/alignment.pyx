@@ -7,7 +7,8 @@ from wspr.kernels.boundary cimport *
 NARROW_SAMPLES = NARROW
 
 
-def align(bands, fit, choices, *, double stretch, int reach, float min_score, scratch):
+def align(bands, fit, choices, *, double stretch, int reach, float min_score, float min_best,
+          scratch):
     """Whether it was found, the fit, the narrowed signals, their first symbol, and the steps."""
     cdef Samples samples[MAX_ANTENNAS]
     cdef Frame frame
@@ -18,7 +19,7 @@ def align(bands, fit, choices, *, double stretch, int reach, float min_score, sc
     read_frame(choices, &frame)
     within("stretch", stretch, 0, .01)
     within("reach", reach, 0, MAX_REACH)
-    cdef Aim aim = Aim(&frame, stretch, n_antennas, reach, min_score)
+    cdef Aim aim = Aim(&frame, stretch, n_antennas, reach, min_score, min_best)
     steps, narrowed = np.empty((N_LEVELS + 1, len(fit))), np.empty((2 * n_antennas, PLANE), "f4")
     cdef Aligned out
     out.fit, out.first_symbol = fit_of(fit), 0

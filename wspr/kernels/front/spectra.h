@@ -29,13 +29,12 @@ static void cut_frames(const Samples *band, const Framing *framing, float *frame
     }
 }
 
-/* The squared magnitudes of frames of n_bins. Each frame is also added to `sums`. */
-static void bin_power(const float *spectra, int n_frames, int n_bins, float *out, float *sums) {
-    for (int f = 0; f < n_frames; f++, spectra += 2 * n_bins, out += n_bins)
-        for (int b = 0; b < n_bins; b += LANES) {
-            vf power = cpower(load_complex(spectra + 2 * b));
-            store(out + b, power), store(sums + b, load(sums + b) + power);
-        }
+/* The squared magnitudes of one frame, which are also added to `sums`. */
+static void bin_power(const float *spectrum, int n_bins, float *out, float *sums) {
+    for (int b = 0; b < n_bins; b += LANES) {
+        vf power = cpower(load_complex(spectrum + 2 * b));
+        store(out + b, power), store(sums + b, load(sums + b) + power);
+    }
 }
 
 static void bin_levels(const float *sums, int n_frames, const Samples *band, float *mean,

@@ -21,16 +21,19 @@ def cut_frames(band, const float[::1] window not None, cfloat[:, ::1] frames not
         kernels.cut_frames(&samples, &framing, <float *>&frames[0, 0], <int>frames.shape[0])
 
 
-def bin_power(const cfloat[:, ::1] spectra not None, float[:, ::1] power not None,
+def bin_power(const cfloat[:, ::1] spectra not None, float[:, :] power not None,
               float[::1] sums not None):
     """Fill `power`, and add each of its rows to `sums`."""
     within("the number of values", power.shape[0] * power.shape[1], 0, FAR)
     multiple("the number of sums", sums.shape[0], MAX_LANES)
     table("power", power.shape, spectra.shape[0], sums.shape[0])
     table("spectra", spectra.shape, power.shape[0], sums.shape[0])
+    size("the bytes between a row's values", power.strides[1], sizeof(float))
+    cdef Py_ssize_t f
+    cdef int n_bins = <int>sums.shape[0]
     with nogil:
-        kernels.bin_power(<const float *>&spectra[0, 0], <int>power.shape[0], <int>sums.shape[0],
-                          &power[0, 0], &sums[0])
+        for f in range(power.shape[0]):
+            kernels.bin_power(<const float *>&spectra[f, 0], n_bins, &power[f, 0], &sums[0])
 
 
 def bin_levels(sums, int n_frames, const float[::1] weights not None):

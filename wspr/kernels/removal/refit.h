@@ -57,7 +57,7 @@ static void follow_gains(const Samples *band, const Waveform *waveform, const fl
                          Replica *replica, Bench *b) {
     float *gains = replica->gains;
     int ramps = waveform->glide > 0; /* such a mode rises through its first block, and falls so */
-    despread(band, waveform, b->measured, b->spare[0]);
+    despread(band, waveform, b->measured, (float *)b->effects);
     if (ramps) memcpy(b->measured, b->measured + 2, 8);
     fill_frame(b->measured, BLOCKS_PER_SYMBOL * waveform->n_symbols - ramps);
     mirrored_spectrum(b->measured, table, b->spectrum, b->spare[0]);

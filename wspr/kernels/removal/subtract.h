@@ -29,57 +29,79 @@ INLINE vc glided(const Waveform *w, int i, long at) {
     return phasor((before * a * a * a + after * b * b * b) * (w->glide / 6));
 }
 
-INLINE double block_edge(const double *edges, int block) {
-    const double *symbol = edges + block / BLOCKS_PER_SYMBOL;
-    return symbol[0] + (symbol[1] - symbol[0]) * (block % BLOCKS_PER_SYMBOL) / BLOCKS_PER_SYMBOL;
+INLINE double block_edge(const double *symbol, int block) {
+    return symbol[0] + (symbol[1] - symbol[0]) * (block * (1. / BLOCKS_PER_SYMBOL));
 }
 
-/* The weighted mean of x over the waveform in each block of symbol i, and each block's weight. */
-INLINE void despread_symbol(const Samples *band, const Waveform *waveform, int i, float *gains,
-                            float *totals) {
-    enum { N = BLOCKS_PER_SYMBOL, ROOM = ROUND_UP(N, LANES) };
-    float freq = turns_per_sample(waveform, i), turns[ROOM] = {0}, means[2 * ROOM] = {0};
-    vc oscillator[BLOCK / LANES], sums[N], step = phasor(splat(freq * LANES));
+/* The sums, of x over the waveform and of the weights, in the blocks that begin at `at` in symbol
+ * i. The phase at each block's start is still in them. Horner's rule needs no oscillator: going
+ * backwards, a sum is turned by one `step` before each vector is added. */
+INLINE void despread_symbol(const Samples *band, const Waveform *waveform, int i, const long *at,
+                            vc step, float *re, float *im, float *totals) {
+    enum { N = BLOCKS_PER_SYMBOL };
+    vc sums[N], within = phasor(lane_index() * -turns_per_sample(waveform, i));
     vf weight[N];
     Spare spare;
-    for (int v = 0; v < BLOCK / LANES; v++)
-        oscillator[v] = v % 8 ? cmul(oscillator[v - 1], step)
-                              : phasor((lane_index() + (float)(v * LANES)) * freq);
     for (int b = 0; b < N; b++) {
-        long at = (long)ceil(block_edge(waveform->edges, i * N + b));
-        Stretch stretch = stretch_at(band, at, BLOCK, &spare);
-        turns[b] = turns_at(waveform, i, at), sums[b] = csplat(0, 0), weight[b] = splat(0);
-        const vc *replica = oscillator;
-        vc gliding[BLOCK / LANES];
-        if (waveform->glide && (b == 0 || b == N - 1)) {
-            for (int v = 0; v < BLOCK / LANES; v++)
-                gliding[v] = cmul(oscillator[v], glided(waveform, i, at + v * LANES));
-            replica = gliding;
+        Stretch stretch = stretch_at(band, at[b], BLOCK, &spare);
+        int glides = waveform->glide && (b == 0 || b == N - 1);
+        vc sum = csplat(0, 0);
+        weight[b] = splat(0);
+        for (int j = BLOCK - LANES; j >= 0; j -= LANES) {
+            vc x = load_weighted(stretch, j);
+            if (glides) x = cmadd_conj(csplat(0, 0), x, glided(waveform, i, at[b] + j));
+            sum = cmadd(x, sum, step), weight[b] += load(stretch.weights + j);
         }
-        for (int j = 0; j < BLOCK; j += LANES) {
-            sums[b] = cmadd_conj(sums[b], load_weighted(stretch, j), replica[j / LANES]);
-            weight[b] += load(stretch.weights + j);
-        }
+        sums[b] = cmul(sum, within);
     }
-    store_sums(means, sums[0].re, sums[1].re, sums[2].re, sums[3].re);
-    store_sums(means + ROOM, sums[0].im, sums[1].im, sums[2].im, sums[3].im);
+    store_sums(re, sums[0].re, sums[1].re, sums[2].re, sums[3].re);
+    store_sums(im, sums[0].im, sums[1].im, sums[2].im, sums[3].im);
     store_sums(totals, weight[0], weight[1], weight[2], weight[3]);
-    for (int b = 0; b < N; b += LANES)
-        store_planar(means + b, ROOM, cmul(load_planar(means + b, ROOM), phasor(-load(turns + b))));
-    for (int b = 0; b < N; b++)
-        for (int part = 0; part < 2; part++)
-            gains[2 * b + part] = means[part * ROOM + b] / (totals[b] + 1e-6f);
+}
+
+/* For each symbol, exp(2 pi j * sign * LANES samples of its frequency), planar. A step is taken so
+ * often that phasor() is too rough, so its length is mended. */
+static void list_steps(const Waveform *waveform, float sign, float *steps, int plane) {
+    for (int i = 0; i < plane; i++)
+        steps[i] = i < waveform->n_symbols ? sign * LANES * turns_per_sample(waveform, i) : 0;
+    for (int i = 0; i < plane; i += LANES) {
+        vc step = phasor(load(steps + i));
+        store_planar(steps + i, plane, cscale(step, 1.5f - .5f * cpower(step)));
+    }
+}
+
+/* The weighted mean of x over the waveform in each block, and each block's weight. */
+static void despread_blocks(const Samples *band, const Waveform *waveform, float *gains,
+                            float *totals, float *scratch) {
+    int n = waveform->n_symbols * BLOCKS_PER_SYMBOL, plane = ROUND_UP(n, MAX_LANES);
+    float *steps = scratch, *sums = steps + 2 * plane, *turns = sums + 2 * plane;
+    list_steps(waveform, -1, steps, plane);
+    for (int b = n; b < plane; b++) sums[b] = sums[plane + b] = turns[b] = totals[b] = 0;
+    for (int i = 0, b = 0; b < n; i++, b += BLOCKS_PER_SYMBOL) {
+        long at[BLOCKS_PER_SYMBOL];
+        for (int k = 0; k < BLOCKS_PER_SYMBOL; k++) {
+            at[k] = (long)ceil(block_edge(waveform->edges + i, k));
+            turns[b + k] = turns_at(waveform, i, at[k]);
+        }
+        despread_symbol(band, waveform, i, at, csplat(steps[i], steps[plane + i]), sums + b,
+                        sums + plane + b, totals + b);
+    }
+    for (int b = 0; b < plane; b += LANES) {
+        vc sum = cmul(load_planar(sums + b, plane), phasor(-load(turns + b)));
+        store_complex(steps + 2 * b, cscale(sum, 1 / (load(totals + b) + 1e-6f)));
+    }
+    memcpy(gains, steps, 2 * sizeof(float) * n);
 }
 
 /* The waveform's gain in each block. As far as a block lacks weight, its gain is replaced by the
- * mean of the trusted blocks around it. `scratch` holds four floats for each block. */
+ * mean of the trusted blocks around it. `scratch` holds seven floats for each block. */
 static void despread(const Samples *band, const Waveform *waveform, float *gains, float *scratch) {
     int n_blocks = waveform->n_symbols * BLOCKS_PER_SYMBOL, has_gaps = 0;
-    float *trust = scratch, (*before)[3] = (float (*)[3])(scratch + n_blocks);
-    for (int b = 0; b < n_blocks; b += BLOCKS_PER_SYMBOL)
-        despread_symbol(band, waveform, b / BLOCKS_PER_SYMBOL, gains + 2 * b, trust + b);
+    float *trust = scratch, *rest = scratch + ROUND_UP(n_blocks, MAX_LANES);
+    float (*before)[3] = (float (*)[3])rest;
+    despread_blocks(band, waveform, gains, trust, rest);
     for (int b = 0; b < n_blocks; b++) {
-        trust[b] = MIN(trust[b] / (FULL_COVERAGE * BLOCK), 1);
+        trust[b] = MIN(trust[b] * (1 / (FULL_COVERAGE * BLOCK)), 1);
         has_gaps |= trust[b] < 1;
     }
     for (int is_back = 0; is_back < 2 * has_gaps; is_back++) {

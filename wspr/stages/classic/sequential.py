@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from wspr import _fano
-from wspr.kernels.classic import jelinek as _jelinek
 from wspr.stages.classic.soft import Metrics
 
 _MOVE_NAMES = ("forward", "back", "lower")
@@ -55,5 +54,7 @@ def fano_moves(
 
 def jelinek(metrics: Metrics, *, cycles_per_bit: int = 2_000) -> TreeSearch:
     """Keep every path tried, and always extend the best. Fewer cycles than Fano, more memory."""
+    from wspr.kernels.classic import jelinek as _jelinek
+
     metrics = np.ascontiguousarray(metrics, np.int32)
     return TreeSearch(*_jelinek.jelinek(metrics, cycles_per_bit * len(metrics)))

@@ -1,5 +1,7 @@
 """Alignment that uses as much phase coherence as a signal has."""
 
+from math import inf
+from operator import sub
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +27,7 @@ class Alignment(NamedTuple):
     """A refined candidate. Scores are in standard deviations of noise."""
 
     fit: Candidate
-    found: bool  # False if the scan of starts scored too little to go on
+    found: bool  # False if it scored too little to go on
     # The signal at 16 samples a symbol, lowest tone at 0 Hz: [real, imaginary] of each antenna.
     narrowed: Floats
     first_symbol: float  # where in those samples the fit starts
@@ -51,8 +53,8 @@ class Alignment(NamedTuple):
 
     def change_to(self, near: Candidate) -> Fit:
         """Where `near` lies in the narrowed signal."""
-        moves = (new - old for new, old in zip(near[:4], self.fit, strict=False))
-        change = Candidate(*moves)._replace(clock_error=near.clock_error)
+        freq_hz, dt_s, drift_hz, bend_hz, *_ = map(sub, near, self.fit)
+        change = Candidate(freq_hz, dt_s, drift_hz, bend_hz, near.clock_error)
         return narrowed_units(change, self.first_symbol)
 
     def steps(self) -> dict[str, Candidate]:
@@ -74,8 +76,12 @@ def align(
     reach_s: float = 0.3,
     min_score: float = 0.0,
     work: Workspace | None = None,
+    min_best: float = -inf,
 ) -> Alignment:
-    """Refine start, frequency, drift, bend and clock, from the sync or from known `tones`."""
+    """Refine start, frequency, drift, bend and clock, from the sync or from known `tones`.
+
+    It gives up if the first step scores less than `min_score`, or the best less than `min_best`.
+    """
     work = work or Workspace()
     choices = work.mode.choices
     if tones is not None:
@@ -90,6 +96,7 @@ def align(
         stretch=work.mode.stretch,
         reach=round(reach_s * _NARROW_HZ),
         min_score=min_score,
+        min_best=min_best,
         scratch=work.floats,
     )
     return Alignment(fit_from_kernels(fields), found, narrowed, first_symbol, steps)

@@ -110,6 +110,17 @@ def track_fit(
     return Tracked(fit, Channel(*channel), information_bits, sync, outlook)
 
 
+def track_if_likely(
+    alignment: Alignment, least_nats: float, work: Workspace, outlook: Outlook
+) -> Tracked | None:
+    """The same along the alignment's own fit; or None, at a third of the cost, if no model's log
+    likelihood reaches `least_nats`."""
+    channel, bits, sync = tracking.track(alignment.cells(), tracker(work, outlook), least_nats)
+    return (
+        Tracked(alignment.fit, Channel(*channel), bits, sync, outlook) if channel[0] >= 0 else None
+    )
+
+
 def tracker(
     work: Workspace, outlook: Outlook
 ) -> tuple[Bytes, Floats | None, Floats | None, Floats, Floats]:

@@ -121,7 +121,8 @@ def power_in_usual_noise(
     band: Band, noise: Noise, replica: Replica, mode: Mode, *, swell_is_gain: bool
 ) -> float:
     """The power that would give the signal, in the usual noise, the SNR of its clearest moments."""
-    at = _blocks(replica.fit, mode)[0].astype(int)
+    first = int(replica.fit.start_samples) + _BLOCK_SAMPLES // 2
+    at = np.arange(first, first + _BLOCK_SAMPLES * len(replica.gains), _BLOCK_SAMPLES)
     recorded = (band.weights.take(at, mode="clip") > 0) & (at >= 0)
     if noise.is_steady and recorded.all():
         return replica.power

@@ -1,11 +1,15 @@
 """Decoders that give a list of code words: ordered statistics, and a roll of known stations."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from wspr.kernels.arrays import Doubles, Floats, Words
 from wspr.kernels.decoding import lists as kernel
-from wspr.protocol.roll import Roll
 from wspr.stages.workspace import Workspace
+
+if TYPE_CHECKING:
+    from wspr.protocol.roll import Roll
 
 
 def osd(
@@ -27,7 +31,7 @@ def osd(
     return kernel.osd(llrs, code, n_patterns=n_patterns, n_words=n_words, scratch=work.words)
 
 
-def call_roll(llrs: Floats, roll: Roll, work: Workspace, n_words: int = 8) -> Words:
+def call_roll(llrs: Floats, roll: "Roll", work: Workspace, n_words: int = 8) -> Words:
     """The same among the roll's stations, each at any power. The list may be empty."""
     prior = work.mode.prior
     return kernel.call_roll(

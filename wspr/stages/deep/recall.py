@@ -9,22 +9,13 @@ import numpy as np
 from wspr.kernels.arrays import Floats
 from wspr.kernels.finding.search import match
 from wspr.protocol.mode import Mode
-from wspr.stages.band import Band, Candidate, Span, start_to_dt_s
+from wspr.stages.band import Band, Candidate, Span, Station, start_to_dt_s
 from wspr.stages.deep.alignment import Alignment, align
 from wspr.stages.deep.channel import Tracked, track_fit
 from wspr.stages.deep.evidence import MAX_TWIN_ODDS, Verdict, lopsidedness_bits, twin_odds
 from wspr.stages.front.stft import BIN_HZ, MIDDLE_BIN, N_BINS
 from wspr.stages.front.waterfall import HOP_SAMPLES, Waterfall, to_bin, to_frames
 from wspr.stages.workspace import Workspace
-
-
-class Station(NamedTuple):
-    """A message that was decoded blind, and where."""
-
-    payload: int
-    freq_hz: float
-    dt_s: float
-    drift_hz: float
 
 
 class Sighting(NamedTuple):

@@ -15,6 +15,7 @@ from wspr.stages.workspace import Workspace
 
 MAX_DRIFT_HZ = 60.0
 _STARTS_AT_ONCE = 96  # 16 s; each such stretch of a long search gives its own candidates
+_DRIFT_STEP_HZ = 1.5 * BIN_HZ  # a track is never more than half a bin out
 _MANY_TRACKS = 20  # with more, every second start is enough: a drifting fit is rough anyway
 _SCORE_DEVIATIONS = {"wspr": 27.0, "fst4w": 24.5}  # of the kernel's score in pure noise
 _PENALTY_PER_NAT = 5.0  # kernel score that a marginal signal gains for each nat of likelihood
@@ -29,8 +30,12 @@ def search(
     max_bend_hz: float = 0.0,
     min_score: float = 3.5,
     work: Workspace | None = None,
+    is_rough: bool = False,
 ) -> list[Candidate]:
-    """Places where the sync pattern stands `min_score` deviations out of the noise, best first."""
+    """Places where the sync pattern stands `min_score` deviations out of the noise, best first.
+
+    A rough search reads only the even frames.
+    """
     shapes, tracks = _tracks(max_drift_hz, max_bend_hz)
     low, high = to_bin(range_hz[0]), to_bin(range_hz[1])
     n_bins = min(N_BINS, (high - low + 18) // 16 * 16)
@@ -38,31 +43,30 @@ def search(
     work = work or Workspace()
     choices, scale, scratch = work.mode.choices, view.scale(), work.floats
     deviation = _SCORE_DEVIATIONS[work.mode.name]
-    stride = 2 if len(shapes) > _MANY_TRACKS else 1
+    stride = 2 if is_rough or len(shapes) > _MANY_TRACKS else 1
     bins, starts, found = range(first_bin, first_bin + n_bins), to_frames(dt_range_s), []
+    starts = range(starts.start // stride * stride, starts.stop)
     for first in starts[::_STARTS_AT_ONCE]:
         some = range(first, min(first + _STARTS_AT_ONCE, starts.stop), stride)
-        scores, best_starts, best_tracks = kernel.search(
+        best = kernel.search(
             view.power, choices, scale=scale, starts=some, bins=bins, tracks=tracks, scratch=scratch
-        ).tolist()
-        for i in _peaks(scores, min_score * deviation):
+        )
+        for i in _peaks(best[0], min_score * deviation):
             if low <= first_bin + i <= high:
-                before, top, after = scores[i - 1 : i + 2]
+                (before, top, after), (_, start, _), (_, track, _) = best[:, i - 1 : i + 2].tolist()
                 between = (after - before) / (2 * (2 * top - before - after))
-                drift_hz, bend_hz = shapes[int(best_tracks[i])]
+                drift_hz, bend_hz = shapes[int(track)]
                 freq_hz = (first_bin + i + between - MIDDLE_BIN) * BIN_HZ - bend_hz / 3
-                dt_s = start_to_dt_s(best_starts[i] * HOP_SAMPLES)
+                dt_s = start_to_dt_s(start * HOP_SAMPLES)
                 found.append(Candidate(freq_hz, dt_s, drift_hz, bend_hz, 0.0, top / deviation))
     return sorted(found, key=lambda candidate: -candidate.score)
 
 
-def _peaks(scores: list[float], least: float) -> list[int]:
+def _peaks(scores: Floats, least: float) -> list[int]:
     """The index of each local maximum above `least`."""
-    return [
-        i
-        for i, score in enumerate(scores[1:-1], 1)
-        if score > least and scores[i - 1] < score >= scores[i + 1]
-    ]
+    inner = scores[1:-1]
+    is_peak = (inner > np.maximum(scores[:-2], least)) & (inner >= scores[2:])
+    return [i + 1 for i in is_peak.nonzero()[0].tolist()]
 
 
 @lru_cache(maxsize=8)
@@ -72,10 +76,9 @@ def _tracks(
     """Each drift and bend to try, its bin offset in each segment, and the price of its rarity."""
     if not (0 <= max_drift_hz <= MAX_DRIFT_HZ and 0 <= max_bend_hz <= MAX_DRIFT_HZ / 6):
         raise ValueError(f"cannot search a drift of {max_drift_hz} Hz and bend of {max_bend_hz} Hz")
-    drift_step_hz = 1.5 * BIN_HZ
-    n_drifts, n_bends = round(max_drift_hz / drift_step_hz), round(max_bend_hz / BIN_HZ)
+    n_drifts, n_bends = round(max_drift_hz / _DRIFT_STEP_HZ), round(max_bend_hz / BIN_HZ)
     shapes = [
-        (drift * drift_step_hz, bend * BIN_HZ)
+        (drift * _DRIFT_STEP_HZ, bend * BIN_HZ)
         for drift in range(-n_drifts, n_drifts + 1)
         for bend in range(-n_bends, n_bends + 1)
     ]

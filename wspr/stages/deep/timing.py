@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wspr.kernels.arrays import Complex, Doubles
+from wspr.kernels.arrays import Complex, Doubles, Floats
 from wspr.protocol.baseband import BASEBAND_RATE_HZ, SYMBOL_SAMPLES
 from wspr.protocol.mode import Mode
 from wspr.stages.band import Band, Candidate, Span, start_to_dt_s
@@ -42,9 +42,10 @@ def find_stretch(view: Waterfall, freq_hz: float, dt_range_s: Span, mode: Mode) 
     the usual length. The score is in deviations of noise."""
     contrast, bins = _contrast(view, freq_hz)
     starts = np.array(to_frames(dt_range_s))
-    n = 1 << int(len(contrast) + np.abs(starts).max()).bit_length()
-    spectra = np.fft.rfft(contrast.T, n)[:, None] * _stretched_sync(mode, n)
-    scores = np.fft.irfft(spectra)[..., starts]
+    patterns = _stretched_sync(mode)
+    frames = starts + np.arange(patterns.shape[1])[:, None]
+    padded = np.pad(contrast.T.astype(np.float32), ((0, 0), (1, 1)))
+    scores = patterns @ padded.take(frames + 1, axis=1, mode="clip")
     b, clock, start = np.unravel_index(scores.argmax(), scores.shape)
     usual = scores[:, np.abs(_CLOCK_ERRORS) < _LEAST_CLOCK_ERROR].max()
     if scores.max() < usual + _STRETCH_GAIN:
@@ -83,22 +84,22 @@ def find_gap(view: Waterfall, freqs_hz: list[float], dt_range_s: Span, mode: Mod
     """The one jump in time that best lines up the sync of strong signals, if any clearly does."""
     starts, reach = np.array(to_frames(dt_range_s)), _MAX_GAP_FRAMES
     shifts, gains = np.arange(-reach, reach + 1), []
+    every_frame = np.arange(len(view.power), dtype=float)
     for freq_hz in freqs_hz:
         contrast = np.pad(_contrast(view, freq_hz)[0], ((1, 1), (0, 0)))
         frames = np.arange(starts[0] - reach, starts[-1] + reach + 1)[:, None]
         frames = frames + FRAMES_PER_SYMBOL * np.arange(mode.n_symbols)
-        terms = contrast.T.take(frames + 1, axis=1, mode="clip") * _signs(mode)
+        terms = contrast.T.astype(np.float32).take(frames + 1, axis=1, mode="clip")
+        terms *= _signs(mode).astype(np.float32)
         b, start = np.unravel_index(terms[:, reach:-reach].sum(axis=2).argmax(), (5, len(starts)))
         heads = terms[b].cumsum(axis=1)  # [start, the last symbol counted]
         tails, here = heads[:, -1:] - heads, start + reach
         # The start that is best for the whole is that of the part before the jump, or after it.
-        later = heads[here] + tails[here + shifts], frames[here]
-        earlier = heads[here - shifts] + tails[here], frames[here]
-        each = [
-            [np.interp(range(len(view.power)), at, row) for row in scores]
-            for scores, at in (later, earlier)
-        ]
-        gains.append(np.max(each, axis=0) - heads[here, -1])
+        later, earlier = heads[here] + tails[here + shifts], heads[here - shifts] + tails[here]
+        symbols = np.rint((every_frame - frames[here, 0]) / FRAMES_PER_SYMBOL).astype(int)
+        gains.append(
+            np.maximum(later, earlier).take(symbols, axis=1, mode="clip") - heads[here, -1]
+        )
     total = np.maximum(gains, 0).sum(axis=0) if gains else np.zeros((1, 1))
     shift, frame = np.unravel_index(total.argmax(), total.shape)
     if not any(gain[shift, frame] > _GAP_GAIN for gain in gains) or not 0 < shift < 2 * reach:
@@ -123,9 +124,9 @@ def _signs(mode: Mode) -> Doubles:
 
 
 @lru_cache(maxsize=2)
-def _stretched_sync(mode: Mode, n_frames: int) -> np.ndarray:
-    """[clock error, frequency]: what a spectrum is multiplied by, to correlate with the sync."""
+def _stretched_sync(mode: Mode) -> Floats:
+    """[clock error, frame from the start]: the sign of the sync, where a symbol begins."""
     frames = np.outer(FRAMES_PER_SYMBOL * (1 + _CLOCK_ERRORS), np.arange(mode.n_symbols))
-    patterns = np.zeros((len(frames), n_frames))
+    patterns = np.zeros((len(frames), round(frames.max()) + 1), np.float32)
     np.put_along_axis(patterns, np.rint(frames).astype(int), _signs(mode), axis=1)
-    return np.fft.rfft(patterns).conj()
+    return patterns

@@ -11,7 +11,7 @@ from wspr.stages.workspace import Workspace
 N_BINS = BINS
 MIDDLE_BIN = N_BINS // 2
 BIN_HZ = BASEBAND_RATE_HZ / N_BINS
-_BATCH_BINS = 180 * 512  # smaller batches stay in the cache; larger ones need fewer calls
+_BATCH_BINS = 60 * 512  # smaller batches stay in the cache; larger ones need fewer calls
 
 
 def stft_power(

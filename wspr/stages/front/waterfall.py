@@ -26,6 +26,9 @@ _EDGE_RATIO, _SIDE_BINS, _OWN_BINS = 2.5, 32, 3
 _SKIRT_SHARE = 0.01
 # Times the noise, as a mean over a signal's width: one of about -30 dB. Noise stays under 1.25.
 _BUMP_LEVEL, _SIGNAL_BINS = 1.35, 7
+_TONES_NEARBY = np.arange(-2, 3)[:, None] + np.arange(-3, 4, 2)  # [middle, tone], in bins
+_KEYED_VARIANCE = 0.25  # noise has 0.2, and a beacon that fades slowly 0.5
+_OVERLAPPING_BINS = np.arange(2 - _SIGNAL_BINS, _SIGNAL_BINS - 1)
 
 
 class Waterfall(NamedTuple):
@@ -66,10 +69,17 @@ class Waterfall(NamedTuple):
         louder than those that overlap it. Loudest first."""
         ratios = self.mean / (self.noise + np.float32(1e-30))
         means = np.convolve(ratios, np.ones(_SIGNAL_BINS) / _SIGNAL_BINS, "same")
-        padded = np.pad(means, _SIGNAL_BINS - 2)
-        around = np.lib.stride_tricks.sliding_window_view(padded, 2 * _SIGNAL_BINS - 3).max(axis=1)
-        bins = np.flatnonzero((means > level) & (means == around))
+        bins = np.flatnonzero(means > level)
+        around = means.take(bins[:, None] + _OVERLAPPING_BINS, mode="clip")
+        bins = bins[means[bins] == around.max(axis=1)]
         return [(b - MIDDLE_BIN) * BIN_HZ for b in bins[np.argsort(-means[bins])].tolist()]
+
+    def is_keyed(self, freq_hz: float) -> bool:
+        """Whether power keeps changing between the odd and the even tones of a signal near here,
+        however long its symbols are."""
+        tones = self.power[::2].take(to_bin(freq_hz) + _TONES_NEARBY, axis=1, mode="clip")
+        contrast = tones @ np.array([-1, 1, -1, 1], np.float32) / (tones.sum(axis=2) + 1e-30)
+        return bool(contrast[tones[:, 0, 0] > 0].var(axis=0).max() > _KEYED_VARIANCE)
 
     def before_filter(self, gains: Floats) -> "Waterfall":
         """With the levels from before equal strips of the band were multiplied by `gains`."""
@@ -95,6 +105,18 @@ def to_frames(dt_range_s: Span) -> range:
 def waterfall(band: Band, *, work: Workspace | None = None) -> Waterfall:
     """The band's waterfall and its noise level. `power` lasts until `work` is next used for one."""
     work = work or Workspace()
+    return completed(rough_waterfall(band, work), band, work)
+
+
+def rough_waterfall(band: Band, work: Workspace) -> Waterfall:
+    """With only the even frames filled in, which is enough for levels and for strong signals."""
     power = work.frames(len(band.samples) // HOP_SAMPLES, N_BINS)
-    sums = stft_power(band, _WINDOW, -_RAMP_SAMPLES // 2, HOP_SAMPLES, power, work)
-    return Waterfall(power, *spectra.bin_levels(sums, len(power), band.weights))
+    sums = stft_power(band, _WINDOW, -_RAMP_SAMPLES // 2, 2 * HOP_SAMPLES, power[::2], work)
+    return Waterfall(power, *spectra.bin_levels(sums, len(power) // 2, band.weights))
+
+
+def completed(rough: Waterfall, band: Band, work: Workspace) -> Waterfall:
+    """The same, once the odd frames are filled in too."""
+    first = HOP_SAMPLES - _RAMP_SAMPLES // 2
+    stft_power(band, _WINDOW, first, 2 * HOP_SAMPLES, rough.power[1::2], work)
+    return rough
