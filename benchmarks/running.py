@@ -6,12 +6,20 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 from typing import NamedTuple
 
 from benchmarks import scenes
 
 OURS = [sys.executable, "-m", "wspr", "decode", "--format", "wsprd", "--jobs", "1"]
+# ru_maxrss would include this process, from before the child's exec.
+PEAK = """
+import sys, wspr.cli
+status = wspr.cli.main(sys.argv[1:])
+print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
+sys.exit(status)
+"""
 
 
 class Run(NamedTuple):
@@ -24,7 +32,19 @@ def key(message):
     return re.sub("<.*>", "<...>", " ".join(message.split()))
 
 
-def run_process(command, **options):
+def seconds(work, clock=time.perf_counter):
+    started = clock()
+    work()
+    return clock() - started
+
+
+def peak_mb(*arguments):
+    """Of the main process of `wspr` with these arguments."""
+    command = [sys.executable, "-c", PEAK, *map(str, arguments)]
+    return int(subprocess.check_output(command, stderr=subprocess.DEVNULL).split()[-1]) / 1024
+
+
+def run_process(command, *, is_read=True, **options):
     with subprocess.Popen(
         command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True, **options
     ) as process:
@@ -32,7 +52,7 @@ def run_process(command, **options):
         _, status, usage = os.wait4(process.pid, 0)
     if status:
         sys.exit(f"{' '.join(map(str, command))} failed")
-    slots = output.split("<DecodeFinished>\n")[:-1]
+    slots = output.split("<DecodeFinished>\n")[:-1] if is_read else []
     heard = [{key(line[29:]): int(line[5:8]) for line in slot.splitlines()} for slot in slots]
     return Run(heard, usage.ru_utime + usage.ru_stime)
 

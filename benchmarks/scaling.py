@@ -3,8 +3,6 @@
 import argparse
 import cProfile
 import pstats
-import subprocess
-import sys
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
@@ -13,23 +11,17 @@ from statistics import median
 
 import wspr
 from benchmarks import scenes
-from benchmarks.running import add_scene_arguments, print_row
+from benchmarks.running import add_scene_arguments, peak_mb, print_row, seconds
 
 STAGES = {
     "reading and conditioning": ["_baseband"],
     "noise model and blanker": ["measure_swell", "measure_noise", "blank_static"],
-    "waterfall": ["waterfall"],
+    "waterfall": ["rough_waterfall", "completed"],
     "search": ["search"],
-    "alignment and channel tracking": ["align", "_climb", "track_fit"],
+    "alignment and channel tracking": ["align", "_climb", "track_fit", "track_if_likely"],
     "Fano and OSD": ["fano", "osd", "score_bits", "weigh"],
     "subtraction": ["subtract", "restore"],
 }
-# ru_maxrss would include this process, from before the child's exec.
-PEAK = """
-import sys, wspr.cli
-wspr.cli.main(["decode", "--jobs", "1", *sys.argv[1:]])
-print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
-"""
 TURNS = 15  # a machine's speed drifts, so things that are compared take turns
 SLOTS_IN_A_TURN = 12
 
@@ -37,12 +29,6 @@ SLOTS_IN_A_TURN = 12
 def decode_all(files):
     decoder = wspr.Decoder()
     return sum(len(decoder.decode(file)) for file in files)
-
-
-def seconds(work, clock=time.perf_counter):
-    started = clock()
-    work()
-    return clock() - started
 
 
 def by_stage(files):
@@ -74,10 +60,8 @@ def cost_of_work(files):
 
 def peak_memory(files):
     for n_slots in (1, 20, 500):
-        output = subprocess.check_output(
-            [sys.executable, "-c", PEAK, *islice(cycle(files), n_slots)], stderr=subprocess.DEVNULL
-        )
-        print_row(f"peak memory at slot {n_slots}", f"{int(output.split()[-1]) / 1024:.0f} MB")
+        used_mb = peak_mb("decode", "--jobs", 1, *islice(cycle(files), n_slots))
+        print_row(f"peak memory at slot {n_slots}", f"{used_mb:.0f} MB")
 
 
 def second_core(files):

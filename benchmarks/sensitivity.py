@@ -31,6 +31,16 @@ def threshold_db(snrs_db, decoded):
     return middles[np.min(losses, axis=0).argmin()]
 
 
+def threshold_row(slots, decode):
+    """The threshold and the false spots of a function from samples to spots."""
+    outcomes, n_false = [], 0
+    for sent, samples in slots:
+        heard = {spot.message for spot in decode(samples)}
+        outcomes += [(station.snr_db, station.message in heard) for station in sent]
+        n_false += len(heard - {station.message for station in sent})
+    return f"{threshold_db(*map(np.array, zip(*outcomes, strict=True))):.1f} dB", n_false
+
+
 def wsprd_results(folder, truth):
     kept = folder / "wsprd.json"
     if not kept.exists():

@@ -26,6 +26,7 @@ _LEAST_FIELDS_BITS, _LEAST_LONG_CALL_BITS, _LEAST_COMPOUND_BITS = 29.0, 36.0, 24
 # How often a station comes back with one field changed.
 _NEW_POWER, _NEW_CALL, _NEAR_CALL, _NEW_SQUARE, _NEAR_SQUARE = 0.05, 0.05, 0.01, 0.01, 0.02
 FIELDS = (_NEW_CALL, slice(22, 50)), (_NEW_SQUARE, slice(7, 22))  # the odds, and the payload's bits
+SUFFIX_BITS = slice(22, 37)  # the letters that end a call
 
 
 class Prior(NamedTuple):

@@ -18,6 +18,7 @@ from wspr.protocol.shares import power_share
 # station is the worst kind; and so a stranger pays only 0.4 bits for the roll.
 KNOWN_SHARE = 1 / 4
 
+_BELOW_CALL = (1 << 22) - 1  # the bits of a payload that hold its square and type
 _SPACE, _OTHER = 36, 99
 _VALUES = np.full(256, _OTHER, np.int32)  # of the characters of a call; 0 pads a short one
 _VALUES[[*b"0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZ\0"]] = range(_SPACE + 1)
@@ -53,6 +54,11 @@ class Roll(NamedTuple):
         i = int(self.payloads.searchsorted(np.uint64(station)))
         is_known = i < len(self.payloads) and int(self.payloads[i]) == station
         return float(np.exp(-self.costs[i])) if is_known else 0.0
+
+    def square_share(self, station: int) -> float:
+        """That of all the stations in its square."""
+        is_near = (self.payloads ^ np.uint64(station)) & np.uint64(_BELOW_CALL) == 0
+        return float(np.exp(-self.costs[is_near]).sum())
 
 
 def make_roll(payloads: Words, weights: Doubles) -> Roll:

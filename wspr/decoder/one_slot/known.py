@@ -6,22 +6,26 @@ import numpy as np
 
 from wspr.decoder.depths import Round
 from wspr.decoder.one_slot.attempt import MIN_MARGIN_BITS, Attempt
+from wspr.protocol.mode import Mode
+from wspr.protocol.prior import SUFFIX_BITS
 from wspr.protocol.roll import Roll, at_0_dbm
 from wspr.stages.band import Band
 from wspr.stages.deep.alignment import Alignment
-from wspr.stages.deep.channel import Tracked
-from wspr.stages.deep.evidence import MAX_TWIN_ODDS, Verdict, twin_odds, weigh
+from wspr.stages.deep.channel import Channel, Tracked
+from wspr.stages.deep.evidence import Verdict, field_odds, twin_odds, weigh
 from wspr.stages.deep.lists import call_roll, osd
 from wspr.stages.deep.polish import POLISH_COST_BITS, polish, settle
 from wspr.stages.deep.recall import Sighting, recognise
 from wspr.stages.workspace import Workspace
 
 # Far fewer words compete than in a blind decode, so fewer near misses come of a real signal.
-_MIN_EVIDENCE_BITS = 9.5
+_MIN_EVIDENCE_BITS = 10.5
 # But noise alone could fake so little. So the evidence, which is against any other message in its
 # place, must reach this together with that against there being no signal at all.
 _AGAINST_NOISE_BITS = 41.0
 _SETTLE_FROM_NATS = 12.0  # a signal that stands out less could not reach that
+_MAX_TWIN_ODDS = 0.001  # half of recall's, which also knows the place
+_UNKNOWN_NEIGHBOURS = 0.2  # with its prefix, for each known station in a square
 
 
 def try_recall(band: Band, sighting: Sighting, n_stations: int, work: Workspace) -> Attempt:
@@ -85,8 +89,16 @@ def _call(
         # It must also beat every stranger: the likeliest of all, and its own twins.
         strangers = osd(llrs, n_patterns=round_.osd_patterns, work=work)
         verdict = best_of(np.unique(np.vstack([words, strangers]), axis=0)) or verdict
-        odds = twin_odds(channel, model, verdict.payload, mode)
-        if odds > MAX_TWIN_ODDS or not roll.share(at_0_dbm(verdict.payload, mode)):
+        if not _beats_twins(channel, model, verdict.payload, roll, mode):
             verdict = verdict._replace(margin_bits=0.0)
     if attempt.consider(verdict, "known", _MIN_EVIDENCE_BITS):
         attempt.adopt(tracked, model)
+
+
+def _beats_twins(channel: Channel, model: int, payload: int, roll: Roll, mode: Mode) -> bool:
+    """Also its unknown neighbours, who are as many more as the known ones in its square are."""
+    if not (share := roll.share(station := at_0_dbm(payload, mode))):
+        return False
+    odds = field_odds(channel, model, mode.code_words([payload]), SUFFIX_BITS, mode)
+    odds *= _UNKNOWN_NEIGHBOURS * roll.square_share(station) / share
+    return odds + twin_odds(channel, model, payload, mode) <= _MAX_TWIN_ODDS

@@ -80,8 +80,13 @@ def twin_odds(channel: Channel, model: int, payload: int, mode: Mode) -> float:
     for prior, twins in mode.prior.twins(payload):
         ahead = np.minimum(channel.score_bits(model, mode.code_words(twins)) - score_bits, 30)
         odds += prior * float(np.exp2(ahead).mean())
-    # There are too many other calls and squares to list; together they act as random bits.
-    for prior, bits in FIELDS:
-        touched = np.bitwise_or.reduce(mode.generator[bits])
-        odds += prior * 2 ** -max(float(channel.score_bits(model, word, touched)[0]), -30)
-    return odds
+    return odds + sum(p * field_odds(channel, model, word, bits, mode) for p, bits in FIELDS)
+
+
+def field_odds(channel: Channel, model: int, word: Words, bits: slice, mode: Mode) -> float:
+    """How much better than a word its twins fit, on average, that differ in some payload bits.
+
+    There are too many to list; together they act as random bits.
+    """
+    touched = np.bitwise_or.reduce(mode.generator[bits])
+    return float(2 ** -max(channel.score_bits(model, word, touched)[0], -30))
