@@ -4,7 +4,7 @@ BIN := .venv/bin
 KERNELS := setup.py $(shell find wspr -name '*.pyx' -o -name '*.pxd' -o -name '*.[ch]')
 SCRIPTS := arm-test armhf-test macos-check python-test sanitize wheels windows-test
 
-.PHONY: build demo test lint package-check bench clean $(SCRIPTS)
+.PHONY: build demo test lint fuzz package-check bench clean $(SCRIPTS)
 
 build: .venv/built
 
@@ -33,6 +33,10 @@ lint: .venv/with-tools
 	$(BIN)/mypy
 	$(BIN)/mypy --platform win32 wspr/system.py
 	$(BIN)/lint-imports --no-cache
+
+fuzz: build .venv/with-tools
+	ulimit -v 2000000; OPENBLAS_NUM_THREADS=1 timeout 1800 $(BIN)/python -m pytest -q \
+	    -m hypothesis --hypothesis-profile fuzz tests/recordings tests/memory
 
 package-check:
 	.ci/package-check

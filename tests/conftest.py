@@ -14,6 +14,9 @@ settings.register_profile(
     max_examples=60,
     suppress_health_check=list(HealthCheck),
 )
+settings.register_profile(
+    "fuzz", settings.get_profile("seeded"), derandomize=False, max_examples=1000, deadline=5000
+)
 settings.load_profile("seeded")
 
 

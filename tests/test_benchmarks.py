@@ -2,18 +2,23 @@ import inspect
 
 import numpy as np
 import pytest
+from helpers import S, baseband
 
-from benchmarks import faults, losses
+import wspr
+from benchmarks import false_spots, faults, losses
 from benchmarks.sensitivity import threshold_db
 from benchmarks.suite import slots, stages
+from wspr.simulate import Transmission
 
 
-@pytest.mark.parametrize("kind", [stages.Classic, stages.Deep, stages.Kernels])
+@pytest.mark.parametrize(
+    "kind", [stages.Classic, stages.Deep, stages.Rare, stages.Fst4w, stages.Kernels]
+)
 def test_every_stage_benchmark_runs(kind):
     benchmarks = kind()
     benchmarks.setup()
     timed = [method for name, method in inspect.getmembers(benchmarks) if name.startswith("time_")]
-    assert len([method() for method in timed]) >= 9
+    assert len([method() for method in timed]) >= 6
 
 
 def test_the_slot_benchmark_has_signals_to_decode(tmp_path, monkeypatch):
@@ -44,3 +49,9 @@ def test_every_fault_of_reception_changes_the_audio(fault):
 def test_a_lost_signals_slot_can_be_made_again_from_its_seed():
     (stations, audio), (again, same), (_, other) = map(losses.make_slot, (3, 3, 4))
     assert stations == again and np.array_equal(audio, same) and not np.array_equal(audio, other)
+
+
+def test_a_spot_that_was_not_listed_is_counted_as_false():
+    samples = baseband(sent := Transmission(S))
+    counts = false_spots.count(wspr.Decoder(), [([sent], samples, 375), ([], samples, 375)])
+    assert counts == {"slots": 2, "true": 1, "false, blind": 1}

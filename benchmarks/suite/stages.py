@@ -7,16 +7,25 @@ from wspr.kernels.front import spectra
 from wspr.kernels.front.noise import find_patches
 from wspr.kernels.removal import subtraction
 from wspr.protocol import convolve, deinterleave, encode, pack
-from wspr.protocol.mode import WSPR
+from wspr.protocol.mode import WSPR, find_mode
+from wspr.protocol.roll import make_roll
 from wspr.simulate import Transmission, simulate_audio
 from wspr.stages.band import Station
 from wspr.stages.classic.soft import llr_branch_metrics
+from wspr.stages.deep import antennas
 from wspr.stages.deep.channel import track_fit
+from wspr.stages.deep.collisions import decode_pair, find_collisions
+from wspr.stages.deep.comb import comb
 from wspr.stages.deep.detours import find_detour
+from wspr.stages.deep.exposure import track_exposed
+from wspr.stages.deep.lists import call_roll
+from wspr.stages.deep.notches import kept_shares, notch_of
 from wspr.stages.deep.polish import polish
 from wspr.stages.deep.recall import find_stations
+from wspr.stages.deep.spread import middle_half_hz
 from wspr.stages.deep.subtraction import restore
-from wspr.stages.front.carriers import find_carriers
+from wspr.stages.deep.timing import find_gap, find_stretch
+from wspr.stages.front.carriers import find_carriers, remove_carrier
 from wspr.stages.front.noise import measure_noise
 from wspr.stages.front.sweeps import find_sweep
 
@@ -120,9 +129,102 @@ class Deep(_OneSignal):
         find_stations(self.view, [Station(self.payload, 0, 0, 0)] * 100, (-110, 110), WSPR)
 
 
+class Rare(_OneSignal):
+    """The stages that only some slots need."""
+
+    def setup(self):
+        super().setup()
+        sent = [Transmission(text, -12, spread_hz=0.3) for text in (MESSAGE, "W1AW FN31 37")]
+        self.pair = stages.align(stages.condition(simulate_audio(sent, seed=2)), self.place)
+        self.collision = next(find_collisions(self.pair, WSPR))
+        self.notch, self.noise = (
+            notch_of(self.replica, self.work),
+            measure_noise(self.band, self.work),
+        )
+        self.antennas = antennas.stack([self.band, self.band])
+        self.mixtures = antennas.separation(self.antennas, self.work)
+        payloads = np.unique(np.random.default_rng(1).integers(1 << 42, size=30_000)) << 7 | 64
+        self.roll = make_roll(payloads.astype(np.uint64), np.ones(len(payloads)))
+
+    def time_find_collisions(self):
+        list(find_collisions(self.pair, WSPR))
+
+    def time_decode_pair(self):
+        decode_pair(self.collision, 50_000, self.work)
+
+    def time_comb(self):
+        comb(self.band, (-10, 10), (-2, 4), 0.0, 7.0, self.work)
+
+    def time_cut_notch(self):
+        notch_of(self.replica, self.work)
+
+    def time_kept_shares(self):
+        kept_shares([self.notch], self.place)
+
+    def time_track_exposed(self):
+        track_exposed(self.noise, self.aligned, self.tracked, self.work)
+
+    def time_remove_carrier(self):
+        remove_carrier(self.band, 50.0, work=self.work)
+
+    def time_find_stretch(self):
+        find_stretch(self.view, 0.0, (-2, 4), WSPR)
+
+    def time_find_gap(self):
+        find_gap(self.view, [0.0], (-2, 4), WSPR)
+
+    def time_spread(self):
+        middle_half_hz(self.band, self.replica, self.work)
+
+    def time_separate_antennas(self):
+        antennas.separation(self.antennas, self.work)
+        antennas.separated(self.antennas, self.mixtures, self.work)
+
+    def time_sum_waterfalls(self):
+        antennas.summed([self.view, self.view])
+
+    def time_call_roll_of_30000(self):
+        call_roll(self.channel.llrs(3), self.roll, self.work)
+
+
+class Fst4w:
+    """The stages whose work depends on the mode."""
+
+    def setup(self):
+        self.mode, self.place = find_mode("fst4w", 2), stages.Candidate(0.0)
+        self.work = stages.Workspace().for_mode(self.mode)
+        sent = Transmission(MESSAGE, -27, self.mode.middle_hz, spread_hz=0.1, mode="fst4w")
+        self.band = stages.condition(simulate_audio([sent], seed=1))
+        self.view = stages.waterfall(self.band)
+        self.aligned = stages.align(self.band, self.place, work=self.work)
+        self.channel = track_fit(self.aligned, self.aligned.fit, self.work).channel
+        self.tones = self.mode.tones(self.mode.pack(MESSAGE))
+
+    def time_encode(self):
+        self.mode.tones(self.mode.pack(MESSAGE))
+
+    def time_search(self):
+        stages.search(self.view, work=self.work)
+
+    def time_align(self):
+        stages.align(self.band, self.place, work=self.work)
+
+    def time_track_channel(self):
+        track_fit(self.aligned, self.aligned.fit, self.work)
+
+    def time_osd(self):
+        stages.osd(self.channel.llrs(3), work=self.work)
+
+    def time_subtract_and_restore(self):
+        restore(self.band, stages.subtract(self.band, self.tones, self.place, work=self.work))
+
+
 class Kernels(_OneSignal):
     def time_encode(self):
         convolve(self.payload)
+
+    def time_code_words(self):
+        WSPR.code_words([self.payload] * 81)
 
     def time_correlate(self):
         stages.correlate(self.band, self.place)

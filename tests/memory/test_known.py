@@ -7,6 +7,7 @@ import lzma
 import shutil
 import tracemalloc
 import zipfile
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -15,12 +16,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import wspr
+from wspr.decoder.one_slot.known import _beats_twins
 from wspr.memory import known, learning
 from wspr.memory.known import KnownMemory, read_entries
 from wspr.output.wsprnet import bulk_line
 from wspr.protocol import call_hash, pack, unpack
 from wspr.protocol.constants import POWERS_DBM
 from wspr.protocol.mode import WSPR
+from wspr.protocol.prior import SUFFIX_BITS
 from wspr.protocol.roll import KNOWN_SHARE, make_roll, pack_stations
 from wspr.simulate import Transmission, random_transmissions
 
@@ -78,6 +81,23 @@ def test_a_known_station_that_is_strong_enough_needs_no_table_and_is_counted(tab
 def test_a_near_twin_is_not_given_a_known_stations_name(table):
     for seed, twin in enumerate(["K1ABD FN42 33", "K1ABC FN43 33", "K1ABC JO22 33"] * 4):
         assert set(messages(hear(table, twin, seed, snr_db=-32.5))) <= {twin}
+
+
+def test_a_stranger_is_not_given_the_name_of_one_of_its_many_neighbours():
+    """Its call's last letters are lost in noise, and all else fits a known station."""
+    neighbour, others = pack(S), [pack(f"K1A{a}{b} FN42 0") for a in "BCDEFGHI" for b in "CDEFGH"]
+    by_suffix = np.bitwise_or.reduce(WSPR.generator[SUFFIX_BITS])
+
+    def score_bits(model, words, touched=None):
+        if touched is not None:
+            return np.array([12.0 if np.array_equal(touched, by_suffix) else 40.0])
+        return np.where(words[:, -1] == neighbour, 60.0, 0.0)
+
+    channel = SimpleNamespace(score_bits=score_bits)
+    alone, crowded = (make_roll(np.array(others[:n], np.uint64), np.ones(n)) for n in (1, 48))
+    assert crowded.square_share(others[0]) == pytest.approx(1)
+    assert _beats_twins(channel, 0, neighbour, alone, WSPR)
+    assert not _beats_twins(channel, 0, neighbour, crowded, WSPR)
 
 
 def test_the_mixed_prior_still_adds_up():
