@@ -64,7 +64,9 @@ def score(truth, heard):
         [(snr, slot.get(m, np.nan)) for listed, slot in pairs for m, snr in listed.items()]
     ).T
     n_unlisted = sum(len(slot.keys() - listed.keys()) for listed, slot in pairs)
-    return snrs_db, ~np.isnan(reported), np.sqrt(np.nanmean((reported - snrs_db) ** 2)), n_unlisted
+    errors_db = (reported - snrs_db)[decoded := ~np.isnan(reported)]
+    error = f"{np.sqrt(np.mean(errors_db**2)):.1f}" if decoded.any() else "none"
+    return snrs_db, decoded, error, n_unlisted
 
 
 def plot(curves, path):
@@ -110,7 +112,7 @@ def main():
             for s in scores.values()
         ]
         unlisted = ", ".join(str(s[3]) for s in scores.values())
-        print_row(scene, *figures, unlisted, f"{scores['wsprd'][2]:.1f}, {scores['deep'][2]:.1f}")
+        print_row(scene, *figures, unlisted, f"{scores['wsprd'][2]}, {scores['deep'][2]}")
         curves[scene] = scores
     if args.plot:
         plot({name: curves[name] for name in curves if name not in UNPLOTTED}, args.plot)

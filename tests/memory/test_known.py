@@ -174,6 +174,18 @@ def test_a_log_that_windows_saved(tmp_path, encoding):
     assert wspr.learn([path], state=tmp_path) == (3, 2, 3)
 
 
+@pytest.mark.parametrize("mark", [";", "\t", ", "])
+def test_our_csv_as_a_spreadsheet_saves_it(tmp_path, mark):
+    rows = [
+        ("Time", "SNR_dB", " Message ", "Method"),
+        ("2026-01-01T12:00:00Z", '"-20,5"', S, "fano"),
+        ("2026-01-01T12:00:00Z", "-33", "W1AW FN31 37", "known"),
+    ]
+    (tmp_path / "spots.csv").write_text("\n".join(map(mark.join, rows)))
+    wspr.learn(tmp_path / "spots.csv", state=tmp_path)
+    assert texts(tmp_path) == {"K1ABC FN42": 1}
+
+
 def test_a_bad_file_is_named_and_stops_no_other(tmp_path, wav):
     (log := tmp_path / "log").write_text(OLD_LOG)
     done = run("learn", wav, tmp_path / "gone", log, "--state", tmp_path)

@@ -176,8 +176,8 @@ typedef struct {
 /* The likeliest model, how much its soft bits claim to know, and how clearly the sync shows. */
 typedef struct { int model; float information_bits, sync; } Summary;
 
-/* What tracking is told. `clarity` is each symbol's SNR as a share of the best, and `kept` the share
- * of each symbol's tones that subtraction left. Either may be NULL. */
+/* What tracking is told. `clarity` is each symbol's SNR as a share of the best, and `kept` the
+ * share of each symbol's tones that subtraction left. Either may be NULL. */
 typedef struct {
     const Frame *frame;
     const float *clarity, *kept, *models;
@@ -233,8 +233,10 @@ typedef struct {
     void (*despread)(const Samples *, const Waveform *, float *gains, float *scratch);
     void (*subtract)(float *x, long n_x, const Waveform *, const float *gains, float scale);
     Peak (*wiener)(const float *spectrum, int n, int low, int high, const Smoothed *out);
-    void (*take_out)(const Samples *, const Keying *, const float *table, Replica *, float *scratch);
-    float (*notch_width)(const float *gains, int n, float noise, const float *table, float *scratch);
+    void (*take_out)(const Samples *, const Keying *, const float *table, Replica *,
+                     float *scratch);
+    float (*notch_width)(const float *gains, int n, float noise, const float *table,
+                         float *scratch);
     void (*thin_cells)(const Notch *, const Fit *, const float *heard_below, float *kept);
 } Kernels;
 

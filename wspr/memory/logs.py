@@ -72,15 +72,20 @@ class LineReader:
         try:
             if line.lstrip().startswith("{"):
                 return _from_record(json.loads(line))
-            return self._from_csv(line) if "," in line else _from_wsprd(line.upper())
+            if heard := "," not in line and _from_wsprd(line.upper()):
+                return heard
+            return self._from_csv(line)
         except (ValueError, TypeError, KeyError, RecursionError, csv.Error):
             return None
 
     def _from_csv(self, line: str) -> Heard | None:
-        fields = next(csv.reader([line])) if '"' in line else line.split(",")
+        mark = max(",;\t", key=line.count)  # a spreadsheet may have saved it
+        quoted = csv.reader([line], delimiter=mark, skipinitialspace=True)
+        fields = next(quoted) if '"' in line else line.split(mark)
         if len(fields) >= _ARCHIVE_FIELDS and fields[0].isdigit() and fields[1].isdigit():
             call, day = fields[6].upper(), int(fields[1]) // 86_400
             return call if "/" in call else f"{call} {fields[7][:4].upper()}", 1, day
+        fields = [field.strip().lower() for field in fields]
         if "message" in fields and "method" in fields:
             self._headings = fields
             return None

@@ -46,7 +46,8 @@ INLINE Likelihood to_chances(const Likelihood *each, int n, vf *chances) {
     if (n == 2) { /* the likelier needs no exponential */
         vf lead = each[1].exponent - each[0].exponent;
         vf less = vexp2(LOG2_E * vmax(vmin(lead, -lead), splat(-MAX_LLR)));
-        chances[0] = choose(lead > 0, less, splat(1)), chances[1] = choose(lead > 0, splat(1), less);
+        chances[0] = choose(lead > 0, less, splat(1));
+        chances[1] = choose(lead > 0, splat(1), less);
     } else
         for (int c = 0; c < n; c++)
             chances[c] = vexp2(LOG2_E * vclamp(each[c].exponent - top, -MAX_LLR, 0));

@@ -19,7 +19,8 @@ typedef struct {
 } Patterns;
 
 /* Gauss-Jordan elimination of n columns, from the first on. Afterwards column basis[r] has a single
- * 1: it has become an unknown, and the others are written in those unknowns. Says if there are 50. */
+ * 1: it has become an unknown, and the others are written in those unknowns.
+ * Says if there are 50. */
 static int eliminate(uint64_t *columns, int n_bits, int n, int *basis) {
     uint64_t unused = (1ull << PAYLOAD_BITS) - 1;
     for (int j = 0; j < n_bits && unused; j++) {
@@ -139,6 +140,7 @@ static int osd(const float *llrs, const Code *code, long n_patterns, List out, u
     }
     /* Whichever half is cheap goes outside, so that the inner loop is long. */
     pair_patterns(best, limit, halves, bound / 2, halves + 1, 0, bound, unit);
-    pair_patterns(best, limit, halves + 1, bound - bound / 2 - 1, halves, bound / 2 + 1, bound, unit);
+    pair_patterns(best, limit, halves + 1, bound - bound / 2 - 1, halves, bound / 2 + 1, bound,
+                  unit);
     return close_list(best, code, out.words);
 }

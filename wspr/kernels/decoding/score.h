@@ -1,6 +1,6 @@
 /* Scoring code words against a tracked channel (track.h), or against magnitudes alone:
  *
- *     score = sum over symbols of log2(n * P(the word's choice | its earlier ones, and later cells))
+ *     score = sum over symbols of log2(n * P(the word's choice | its earlier ones, later cells))
  *
  * where a symbol has n choices. The predictions form a true distribution over words, however wrong
  * the model is. Lanes hold different code words.
@@ -20,7 +20,8 @@ INLINE void plain_logs(const Judge *judge, int i, float least, float *logs) {
     float top = -INFINITY;
     for (int c = 0; c < judge->symbols[i].n_choices; c++) {
         logs[c] = 0;
-        for (int a = 0; a < judge->n_antennas; a++) logs[c] += judge->symbols[a * N_SYMBOLS + i].plain[c];
+        for (int a = 0; a < judge->n_antennas; a++)
+            logs[c] += judge->symbols[a * N_SYMBOLS + i].plain[c];
         top = MAX(top, logs[c]);
     }
     for (int c = 0; c < judge->symbols[i].n_choices; c++) logs[c] = MAX(logs[c] - top, least);
@@ -62,8 +63,8 @@ INLINE vf chosen(vi choices, int n, const vf *values) {
 }
 
 /* n times the chance of each lane's choice for symbol i. */
-INLINE vf predict(const Judge *judge, int i, int n, int n_antennas, const Model *m, const State *states,
-                  vi choices) {
+INLINE vf predict(const Judge *judge, int i, int n, int n_antennas, const Model *m,
+                  const State *states, vi choices) {
     Likelihood joint[N_TONES] = {{{0}, {0}}};
     vf chances[N_TONES] = {{0}};
     for (int a = 0; a < n_antennas; a++) {

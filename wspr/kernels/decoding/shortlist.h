@@ -77,7 +77,8 @@ static void transpose(uint64_t *m) {
 }
 
 /* Finish a layout, given the column of each payload bit, and start a list for it. */
-static void open_list(Layout *l, const uint64_t *payload, const Code *code, int room, Shortlist *best) {
+static void open_list(Layout *l, const uint64_t *payload, const Code *code, int room,
+                      Shortlist *best) {
     memcpy(l->payload, payload, sizeof(uint64_t) * PAYLOAD_BITS);
     memcpy(l->rest + REST_BITS, payload, sizeof(uint64_t) * TAG_BITS);
     transpose(l->screen), transpose(l->rest), transpose(l->payload);
@@ -98,7 +99,8 @@ static void consider(Shortlist *best, Row row, float cost) {
     if (!(cost < worst)) return;
     float screen = 0, rest = 0;
     for (int b = 0; b < 8; b++) screen += best->byte_costs[b][row.screen >> 8 * b & 0xFF];
-    for (int b = 8; b < COST_BYTES; b++) rest += best->byte_costs[b][row.rest >> 8 * (b - 8) & 0xFF];
+    for (int b = 8; b < COST_BYTES; b++)
+        rest += best->byte_costs[b][row.rest >> 8 * (b - 8) & 0xFF];
     if (!((cost += screen + rest) < worst)) return;
     int at = best->n < best->room ? best->n++ : best->n - 1;
     for (; at && best->costs[at - 1] > cost; at--)

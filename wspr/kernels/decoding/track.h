@@ -24,11 +24,14 @@ typedef struct {
 typedef struct { vf log_likelihood, information; int lane, i, bit; } Progress;
 
 /* The one reading that leaves a gain as the choices, by their chances, would. */
-INLINE Reading merge(const Hypothesis *each, const vf *chances, int n, int s, Gain known, vc *mean) {
+INLINE Reading merge(const Hypothesis *each, const vf *chances, int n, int s, Gain known,
+                     vc *mean) {
     vc move = csplat(0, 0);
     vf shrink = {0}, scatter = {0};
-    for (int c = 0; c < n; c++)
-        move = cadd(move, cscale(each[c].move[s], chances[c])), shrink += each[c].shrink[s] * chances[c];
+    for (int c = 0; c < n; c++) {
+        move = cadd(move, cscale(each[c].move[s], chances[c]));
+        shrink += each[c].shrink[s] * chances[c];
+    }
     for (int c = 0; c < n; c++) scatter += chances[c] * cpower(csub(each[c].move[s], move));
     vf inverse = 1 / vmin(known.variance * shrink + scatter, known.variance);
     vf precision = inverse - 1 / known.variance;
@@ -39,7 +42,8 @@ INLINE Reading merge(const Hypothesis *each, const vf *chances, int n, int s, Ga
 INLINE void write_soft_bits(const vf *chances, int n, Pass pass, Progress *at) {
     vf logs[N_TONES];
     float *llrs = pass.llrs + at->bit * N_MODELS + at->lane;
-    for (int c = 0; c < n; c++) at->information += chances[c] * (logs[c] = vlog2(chances[c] * (float)n));
+    for (int c = 0; c < n; c++)
+        at->information += chances[c] * (logs[c] = vlog2(chances[c] * (float)n));
     for (int j = 1; j < n; j++, llrs += N_MODELS)
         store(llrs, n == 2 ? (logs[1] - logs[0]) * (1 / LOG2_E) : parity_llr(chances, j));
     at->bit += n - 1;
@@ -79,13 +83,15 @@ INLINE void take_symbol(const Observation *o, int n, int n_antennas, const Model
 }
 
 /* One pass. If `n` is not 0, every symbol has that many choices. */
-INLINE void sweep(const Observation *symbols, int n, int n_antennas, Model model, int lane, Pass pass) {
+INLINE void sweep(const Observation *symbols, int n, int n_antennas, Model model, int lane,
+                  Pass pass) {
     State states[MAX_ANTENNAS];
     Progress at = {.lane = lane, .i = pass.direction > 0 ? 0 : N_SYMBOLS - 1};
     for (int a = 0; a < n_antennas; a++) states[a] = prior_state();
     model.shows[1] *= (float)pass.direction;
     for (int step = 0; step < N_SYMBOLS; step++, at.i += pass.direction)
-        take_symbol(symbols + at.i, n ? n : symbols[at.i].n_choices, n_antennas, &model, pass, states, &at);
+        take_symbol(symbols + at.i, n ? n : symbols[at.i].n_choices, n_antennas, &model, pass,
+                    states, &at);
     if (pass.log_likelihoods) store(pass.log_likelihoods + lane, at.log_likelihood);
     if (pass.information) store(pass.information + lane, at.information);
 }
@@ -107,7 +113,8 @@ static void run_sweeps(const Tracker *tracker, int first, int last, const Channe
         const Pass passes[] = {
             {1, .told = forward, .log_likelihoods = c->log_likelihoods},
             {-1, .heard = forward, .told = c->backward},
-            {1, .heard = c->backward, .llrs = c->llrs, .gains = c->gains, .information = information},
+            {1, .heard = c->backward, .llrs = c->llrs, .gains = c->gains,
+             .information = information},
         };
         for (int p = first; p <= last && !is_usual; p++)
             any_sweep(c->symbols, tracker->n_antennas, &model, lane, passes[p - 1]);

@@ -1,12 +1,13 @@
 /* What a subtraction leaves of the tones of a weaker signal under it.
  *
- * Its filter (wiener.h) passed a share h of each frequency in which the gains now have h^2 / (1 - h)
- * times the noise. The notch is as wide as those shares add up to. A correlator loses the part of
- * its response that lies in the notch, in each of the two symbols that its own one meets.
+ * Its filter (wiener.h) passed a share h of each frequency in which the gains now have
+ * h^2 / (1 - h) times the noise. The notch is as wide as those shares add up to. A correlator loses
+ * the part of its response that lies in the notch, in each of the two symbols that its own meets.
  */
 
 /* In tone spacings, from n gains. */
-static float notch_width(const float *gains, int n, float noise, const float *table, float *scratch) {
+static float notch_width(const float *gains, int n, float noise, const float *table,
+                         float *scratch) {
     float *values = scratch, *spectrum = values + 2 * N_MIRRORED;
     vf sum = {0};
     memcpy(values, gains, 2 * sizeof(float) * n);
@@ -26,8 +27,8 @@ INLINE float between_points(const float *table, float place) {
     return table[point] + (table[point + 1] - table[point]) * (place - point);
 }
 
-/* Multiply kept[symbol][tone] by what a notch leaves of a fit's cells. `heard_below` is the share of
- * a correlator's response that lies below each point. */
+/* Multiply kept[symbol][tone] by what a notch leaves of a fit's cells. `heard_below` is the share
+ * of a correlator's response that lies below each point. */
 static void thin_cells(const Notch *notch, const Fit *fit, const float *heard_below, float *kept) {
     enum { PER_TONE = (NOTCH_POINTS - 1) / 8 };
     const Waveform *track = &notch->track;

@@ -24,7 +24,8 @@ typedef struct {
 } Bench;
 
 INLINE Waveform waveform_from(const Keying *sent, const Replica *replica) {
-    return (Waveform){replica->edges, replica->freqs, replica->phases, sent->n_symbols, sent->glide};
+    return (Waveform){replica->edges, replica->freqs, replica->phases, sent->n_symbols,
+                      sent->glide};
 }
 
 static void lay_out(const Keying *sent, Replica *replica) {
