@@ -67,7 +67,7 @@ def signals(depth, seed):
 def channels(depth, seed):
     """weak signals on two antennas"""
     slots = antennas.slots(antennas.antenna, BATCH_SLOTS, seed)
-    return count(wspr.Decoder(depth), ((*slot, 375) for slot in slots))
+    return count(wspr.Decoder(depth), ((*slot, antennas.RATE_HZ) for slot in slots))
 
 
 def fst4w(depth, seed):
