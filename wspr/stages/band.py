@@ -99,8 +99,8 @@ def overlapping(place: Candidate, others: Sequence[Candidate]) -> list[int]:
     freq_hz, drift_hz = place.freq_hz, place.drift_hz
     return [
         i
-        for i, (other_hz, _, other_drift_hz, _, _, _) in enumerate(others)
-        if abs(freq_hz - other_hz) - abs(drift_hz - other_drift_hz) / 2 < SIGNAL_WIDTH_HZ
+        for i, other in enumerate(others)
+        if abs(freq_hz - other.freq_hz) - abs(drift_hz - other.drift_hz) / 2 < SIGNAL_WIDTH_HZ
     ]
 
 

@@ -22,7 +22,7 @@ static void fold_filter(const FilterInput *input, const Filter *filter, float *o
     const float *taps = filter->taps, *fold = filter->fold;
     int n_taps = filter->n_taps, stride = filter->stride;
     /* The input is taken a piece at a time, which stays in the nearest cache. */
-    enum { PIECE = 128, PER_FOLD = MAX_LANES / LANES, TOGETHER = LANES > 1 ? 4 : 2 };
+    enum { PIECE = 128, PER_FOLD = MAX_LANES / LANES, TOGETHER = MAX(LANES, 2) };
     _Alignas(64) float x[PIECE * MAX_STRIDE + MAX_TAPS], results[2 * PIECE];
     vc weights[PER_FOLD];
     for (int v = 0; v < PER_FOLD; v++) weights[v] = load_complex(fold + 2 * LANES * v);

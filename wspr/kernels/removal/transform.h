@@ -31,7 +31,7 @@ static void split_in_three(const float *from, int stride, const float *turns, fl
 /* `table` has three planar matrices of phasors: 3 by 27 for the passes, rows by columns for the
  * twiddles, and columns by columns for the transform across. `out` may be `x`. */
 static void transform(const float *x, const float *table, float *out, float *scratch) {
-    enum { VECTORS = COLUMNS / LANES };
+    enum { HALF = COLUMNS / 2 };
     const float *twiddles = table + 2 * ROWS, *across = twiddles + 2 * N_MIRRORED;
     for (int i = 0; i < N_MIRRORED; i += LANES)
         store_planar(scratch + i, N_MIRRORED, load_complex(x + 2 * i));
@@ -46,13 +46,15 @@ static void transform(const float *x, const float *table, float *out, float *scr
     for (int r = 0; r < ROWS; r++) {
         const float *row = scratch + r * COLUMNS;
         float pairs[2 * COLUMNS];
-        vc sums[VECTORS] = {{{0}, {0}}};
-        for (int j = 0; j < COLUMNS; j++)
-            for (int v = 0; v < VECTORS; v++) {
-                vc phasors = load_planar(across + j * COLUMNS + v * LANES, COLUMNS * COLUMNS);
-                sums[v] = cadd(sums[v], cmul(csplat(row[j], row[N_MIRRORED + j]), phasors));
-            }
-        for (int v = 0; v < VECTORS; v++) store_complex(pairs + 2 * v * LANES, sums[v]);
+        for (int q = 0; q < HALF; q += LANES) { /* q + HALF differs by the odd columns' sign */
+            vc sums[2] = {{{0}, {0}}};
+#pragma GCC unroll 16
+            for (int c = 0; c < COLUMNS; c++)
+                sums[c % 2] = cmadd(sums[c % 2], csplat(row[c], row[N_MIRRORED + c]),
+                                    load_planar(across + c * COLUMNS + q, COLUMNS * COLUMNS));
+            store_complex(pairs + 2 * q, cadd(sums[0], sums[1]));
+            store_complex(pairs + 2 * (q + HALF), csub(sums[0], sums[1]));
+        }
         for (int c = 0; c < COLUMNS; c++) memcpy(out + 2 * (r + ROWS * c), pairs + 2 * c, 8);
     }
 }

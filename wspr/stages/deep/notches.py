@@ -41,4 +41,4 @@ def kept_shares(notches: Sequence[Notch], fit: Candidate) -> Floats | None:
     kept, place = np.ones(4 * FRAME_SYMBOLS, np.float32), fit.for_kernels()
     for notch in notches:
         thin_cells(kept, place, *notch)
-    return None if kept.sum() > _UNTOUCHED * len(kept) else kept.clip(_LEAST_KEPT, None)
+    return None if kept.sum() > _UNTOUCHED * len(kept) else np.maximum(kept, _LEAST_KEPT)
