@@ -76,7 +76,7 @@ def fst4w(depth, seed):
     return count(wspr.Decoder(depth), slots, mode="fst4w")
 
 
-BATCHES = {noise: 500, traps: 25, signals: 5, channels: 10, fst4w: 250}
+BATCHES = {noise: 500, traps: 25, signals: 5, channels: 10, fst4w: 500}
 
 
 def main():

@@ -68,6 +68,7 @@ class Effort(NamedTuple):
     max_drift_hz: float  # unless the user says otherwise
     refit: bool  # whether a signal is subtracted afresh once its neighbours are gone
     care: float = 1.0  # for noise in part of the band: with less, mild trouble is left alone
+    second_look: int = 0  # so many rounds run again, once signals that overlap are fitted in turn
 
     def within(self, max_drift_hz: float | None) -> "Effort":
         """With the user's limit on drift, or else its own, applied to its rounds."""
@@ -141,5 +142,6 @@ DEPTHS = {
         40,
         20.0,
         refit=True,
+        second_look=4,
     ),
 }

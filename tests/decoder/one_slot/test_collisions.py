@@ -5,7 +5,14 @@ import pytest
 from helpers import S, baseband, messages
 
 import wspr
-from wspr.simulate import Transmission, random_transmissions
+from wspr.decoder.one_slot.passes import Passes, Task
+from wspr.decoder.one_slot.residual import Residual
+from wspr.decoder.settings import Settings
+from wspr.protocol.mode import WSPR
+from wspr.simulate import Transmission, random_transmissions, simulate_baseband
+from wspr.stages.band import make_band
+from wspr.stages.front.waterfall import to_bin
+from wspr.stages.workspace import Workspace
 
 OTHER, TONE_HZ = "G4XYZ IO91 20", 375 / 256
 
@@ -28,6 +35,23 @@ def test_both_of_a_pair_are_subtracted():
     spots = wspr.decode(baseband(*pair, Transmission("W9XYZ EN50 30", -22, 1503.5)), rate=375)
     assert sorted(spot.method for spot in spots)[1:] == ["joint", "joint"]
     assert "W9XYZ EN50 30" in messages(spots)
+
+
+def test_depth_deep_leaves_less_of_strong_neighbours():
+    sent = [
+        Transmission(S, 10, 1500, spread_hz=0.3),
+        Transmission(OTHER, 6, 1502.2, 0.4, spread_hz=0.3),
+    ]
+
+    def left_over_noise(depth, seed):
+        band, work = make_band(simulate_baseband(sent, seed=seed)), Workspace()
+        residual = Residual(band, (-110, 110), (-110, 110), work)
+        Passes(residual, Task(Settings(depth), (WSPR,), (-5, 7), np.inf), work).run()
+        levels = residual.hearing.rough_view().mean
+        return levels[to_bin(-6) : to_bin(9)].mean() / np.median(levels)
+
+    ratios = [left_over_noise("deep", seed) / left_over_noise("normal", seed) for seed in range(6)]
+    assert np.mean(ratios) < 0.9
 
 
 def test_a_mixture_of_two_words_is_never_a_third_station():

@@ -74,6 +74,9 @@ class Passes:
     def run_blind(self) -> None:
         """Every round. What is then left is noise: model it, and go on while that helps."""
         self._repeat(rounds := self._effort.rounds)
+        if self._effort.second_look and not self._out_of_time():
+            self.residual.separate(self.residual.crowded())
+            self._repeat(rounds[: self._effort.second_look])
         for _ in range(0 if self._settings.classic else _MAX_MODELS):
             n_before = len(self.residual.signals)
             if self._out_of_time() or not self.residual.remeasure(self._effort.care):
@@ -199,7 +202,7 @@ class Passes:
         self.residual.take(attempt)
         if attempt.partner:
             self.residual.take(attempt.partner)
-            self.residual.separate(attempt.fit)
+            self.residual.separate([attempt.fit])
         if self.task.attempts is not None:
             self.task.attempts.extend(filter(None, (attempt, attempt.partner)))
 

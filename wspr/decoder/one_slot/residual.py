@@ -133,11 +133,17 @@ class Residual:
                 signal.stale, signal.remnant, signal.notch = False, None, None
                 self.hearing.forget()
 
-    def separate(self, place: Candidate) -> None:
-        """Fit the signals at one place in turn: the first to be subtracted took from the rest."""
+    def separate(self, places: list[Candidate]) -> None:
+        """Fit the signals at each place in turn: the first to be subtracted took from the rest."""
         for _ in range(SEPARATING_FITS):
-            self._disturb(place)
+            for place in places:
+                self._disturb(place)
             self.refit()
+
+    def crowded(self) -> list[Candidate]:
+        """The places of the signals that overlap another."""
+        fits = [signal.replica.fit for signal in self.signals]
+        return [fit for fit in fits if len(overlapping(fit, fits)) > 1]
 
     def notches_near(self, place: Candidate) -> list[Notch]:
         """Those that subtraction has cut where a transmission at `place` would be."""
