@@ -1,4 +1,5 @@
 import json
+import os
 import re
 import shutil
 import subprocess
@@ -203,6 +204,7 @@ def test_the_page_in_a_browser_at_a_desk_and_on_a_phone(tmp_path):
         capture_output=True,
         text=True,
         timeout=120,
+        env=os.environ | {"LD_PRELOAD": ""},  # it hangs under the sanitizer
     )
     desk, phone = json.loads(unescape(re.search("<title>(.*?)</title>", done.stdout)[1]))
     assert (desk["width"], phone["width"], desk["title"]) == (1280, 360, title)
