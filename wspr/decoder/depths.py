@@ -43,6 +43,8 @@ class Round(NamedTuple):
     # Of the search's score with alignment's first, and with its best: noise seldom wins at both.
     min_sums: tuple[float, float] = (-inf, -inf)
     is_rough: bool = False  # whether it searches only every second start
+    # Beside a failed candidate with so many times its score, a candidate is a side lobe of that.
+    lobe_ratio: float = inf
 
     def asks_as_much_as(self, other: "Round") -> bool:
         """Whether what was hopeless in the other is so in this."""
@@ -101,6 +103,8 @@ _FAINT = Round(
 # Supposing no drift at all leaves noise fewer ways to win the search.
 _STEADY = Round(4.0, 3.2, 43, 50_000, max_drift_hz=0.0, polish_from_bits=3.0, min_sums=(8.3, 17.5))
 _FAINT_STEADY = _FAINT._replace(min_search_score=3.0, max_drift_hz=0.0, reach_s=3.0, n_jitters=0)
+_STEADY = _STEADY._replace(lobe_ratio=1.2)
+_CURVED = _curved(_WEAK, 4.9, 4.0)._replace(lobe_ratio=1.2)
 _STEPPING = _WEAK._replace(min_search_score=5.5, n_models=1, seeks="detours", min_sums=(-inf, -inf))
 _COMB = _FAINT._replace(min_search_score=7.0, n_jitters=0, seeks="phases")
 _COVERED = _FAINT._replace(min_search_score=4.5, seeks="covered", cost_bits=1.0)
@@ -127,7 +131,7 @@ DEPTHS = {
         care=0.3,
     ),
     "normal": Effort(
-        (_STRONG, _WEAK, _curved(_WEAK, 4.9, 4.0), _STEADY, _PAIRS, _PLAIN_STRAYS, _STRETCHES),
+        (_STRONG, _WEAK, _CURVED, _STEADY, _PAIRS, _PLAIN_STRAYS, _STRETCHES),
         (_KNOWN,),
         25,
         20.0,

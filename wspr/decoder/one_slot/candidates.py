@@ -11,7 +11,6 @@ from wspr.stages.workspace import Workspace
 
 _JOIN_HZ = 25.0  # searching a waterfall across a smaller gap costs less than a second search
 _GRID_HZ, _GRID_S = 0.8, 0.2  # by which a search may overstep its ranges
-_SAME = Candidate(0.4, 0.2, 0.1)  # alignment makes one fit of two that differ by less
 _REMNANT_HZ = 1.5  # a bump this near a signal that was subtracted is what is left of it
 _MAX_STRETCHES = 3  # the loudest: each takes as long as a search of the band
 _BEST_ONLY = ("detours", "pairs", "strays")
@@ -32,7 +31,6 @@ class Candidates:
             for low_hz, high_hz in (settings.range_hz, settings.widest_hz)
         )
         self._punctual_s = dt_range_s[0] - settings.starts_s[0]
-        self._hopeless: list[tuple[Candidate, Round, int]] = []  # and the number of changes by then
         self._changes_seen: dict[Round, int] = {}
 
     def untried(self, round_: Round) -> list[Candidate]:
@@ -51,13 +49,7 @@ class Candidates:
         join_hz = 0.0 if round_.seeks in ("phases", "strays") else _JOIN_HZ
         spans = [range_hz] if places is None else _around(places, reach_hz, range_hz, join_hz)
         found = (self._comb if round_.seeks == "phases" else self._search)(round_, spans)
-        found = [place for place in found if changes is None or overlapping(place, changes)]
-        return [place for place in found if not self._is_hopeless(place, round_)]
-
-    def give_up(self, place: Candidate, round_: Round) -> None:
-        """It came nowhere near decoding, so it is not given again to a round that asks no less."""
-        if round_.seeks == "lines":
-            self._hopeless.append((place, round_, len(self._residual.changes)))
+        return [place for place in found if changes is None or overlapping(place, changes)]
 
     def giants(self, round_: Round) -> list[Candidate]:
         """Outside the range, but so strong that their key clicks reach into it."""
@@ -73,17 +65,6 @@ class Candidates:
         (low_hz, high_hz), (early_s, late_s) = self._range_hz, self._dt_range_s
         is_inside = low_hz - _GRID_HZ <= place.freq_hz <= high_hz + _GRID_HZ
         return not (is_inside and early_s - _GRID_S <= place.dt_s <= late_s + _GRID_S)
-
-    def _is_hopeless(self, place: Candidate, round_: Round) -> bool:
-        return round_.seeks == "lines" and any(
-            abs(old.freq_hz - place.freq_hz) < _SAME.freq_hz
-            and abs(old.dt_s - place.dt_s) < _SAME.dt_s
-            and abs(old.drift_hz - place.drift_hz) + abs(old.bend_hz - place.bend_hz)
-            < _SAME.drift_hz
-            and round_.asks_as_much_as(then)
-            and not overlapping(place, self._residual.changes[n_changes:])
-            for old, then, n_changes in self._hopeless
-        )
 
     def _bumps(self, level: float, changes: list[Candidate] | None) -> list[Candidate]:
         """What stands out, and is no remnant of a signal that was subtracted."""

@@ -27,7 +27,8 @@ def try_beneath(scene: Scene, cover: Candidate, round_: Round, work: Workspace) 
     tones = mode.tones_of(mode.likeliest(failed.tracked.channel.llrs(failed.model)))
     band = Band(scene.band.samples.copy(), scene.band.weights)
     replica = subtract(band, tones, fit, work=work)
-    beneath = Scene(band, scene.noise, [*scene.notches, notch_of(replica, work)])
+    notches = [*scene.notches(), notch_of(replica, work)]
+    beneath = Scene(band, scene.noise, lambda: notches)
     for candidate in search(
         waterfall(band, work=work),
         range_hz=(fit.freq_hz - SIGNAL_WIDTH_HZ, fit.freq_hz + SIGNAL_WIDTH_HZ),

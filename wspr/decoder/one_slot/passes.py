@@ -1,6 +1,7 @@
 """The receiver's block diagram: clean, search, decode, subtract, search again, and recall."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from time import monotonic
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -9,6 +10,7 @@ import numpy as np
 from wspr.decoder.depths import NEED_SYNC_BITS, Round
 from wspr.decoder.one_slot.attempt import Attempt
 from wspr.decoder.one_slot.candidates import Candidates
+from wspr.decoder.one_slot.failures import Failures
 from wspr.decoder.one_slot.residual import Residual, Signal
 from wspr.decoder.one_slot.rungs import Scene, try_candidate
 from wspr.decoder.settings import Settings
@@ -53,6 +55,7 @@ class Passes:
             mode: Candidates(residual, task.settings, task.dt_range_s, work)
             for mode, work in self._works.items()
         }
+        self._failures = {mode: Failures(residual.changes) for mode in task.modes}
 
     def run(self) -> None:
         """Decode all that can be, and then look for the stations that memory suggests."""
@@ -144,11 +147,13 @@ class Passes:
         for candidate in candidates:
             if overlapping(candidate, residual.changes[n_before:]):
                 continue  # probably a shadow of what was just taken; the next search will tell
+            if self._failures[mode].rule_out(candidate, round_):
+                continue
             if self._out_of_time():
                 break
             self._take(attempt := self._try(candidate, round_, mode, roll))
-            if not (attempt.tracked or self._settings.classic):
-                self._candidates[mode].give_up(candidate, round_)
+            if not (attempt.method or self._settings.classic):
+                self._failures[mode].add(candidate, round_, was_tracked=bool(attempt.tracked))
         if self._effort.refit and not self.cut_short:
             residual.refit()
         return len(residual.changes) > n_before
@@ -157,7 +162,8 @@ class Passes:
         self, candidate: Candidate, round_: Round, mode: Mode, roll: "Roll | None" = None
     ) -> Attempt:
         hearing, work = self.residual.hearing, self._works[mode]
-        scene = Scene(hearing.even(), hearing.noise, self.residual.notches_near(candidate), roll)
+        notches = partial(self.residual.notches_near, candidate)
+        scene = Scene(hearing.even(), hearing.noise, notches, roll)
         if self._settings.classic:
             from wspr.decoder.one_slot.classic import try_classic
 

@@ -1,6 +1,6 @@
 """The deep receiver's ways to decode one candidate, cheapest first."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 from wspr.decoder.depths import Round
@@ -52,7 +52,7 @@ class Scene(NamedTuple):
 
     band: Band  # in which the noise was made even
     noise: Noise
-    notches: Sequence[Notch] = ()  # that were cut near it
+    notches: Callable[[], Sequence[Notch]] = tuple  # those cut near it; most candidates never ask
     roll: "Roll | None" = None  # if only known stations are sought
 
 
@@ -81,7 +81,7 @@ def follow(scene: Scene, candidate: Candidate, round_: Round, work: Workspace) -
     )
     attempt = Attempt(candidate, alignment.fit, alignment=alignment)
     if alignment.found:
-        kept = kept_shares(scene.notches, alignment.fit)
+        kept = kept_shares(scene.notches(), alignment.fit)
         least_nats = round_.min_information_bits * _NATS_PER_BIT[scene.noise.is_steady]
         attempt.outcome = "too weak"
         if tracked := track_if_likely(alignment, least_nats, work, Outlook(kept=kept)):

@@ -1,5 +1,6 @@
 """The noise as one transmission meets it, and how tracking, subtraction and SNR allow for that."""
 
+from math import floor
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -27,33 +28,33 @@ _ADDED_NATS, _ADDED_FACTOR = 2.0, 1.1
 _STRONG_SNR, _DROWNED = 7.0, 0.4
 _OWN_HZ = 8.0  # on each side of a transmission
 _BLOCK_SAMPLES = SYMBOL_SAMPLES // GAINS_PER_SYMBOL
+_MEAN_OF_BLOCKS = np.full(GAINS_PER_SYMBOL, 1 / GAINS_PER_SYMBOL, np.float32)
 
 
 class Exposure(NamedTuple):
     """Four values to a symbol, like a replica's gains."""
 
     noise: Floats  # over its usual level
-    gain: Floats  # the receiver's, in power
+    gain: Floats | None  # the receiver's, in power, if that changes
     clarity: Floats  # the SNR to expect, as a share of the best
 
 
 def exposure(noise: Noise, fit: Candidate, mode: Mode, *, swell_is_gain: bool) -> Exposure:
     """What lies along a fit. A swell may be noise that is added, or an AGC that lifts all."""
-    middles, path_hz = _blocks(fit, mode)
-    rows = np.rint(middles / tiles.HOP_SAMPLES).astype(int)
-    swell = patches = ones = np.ones(len(rows), np.float32)
+    first, step = round(_first_middle(fit) / tiles.HOP_SAMPLES), _BLOCK_SAMPLES // tiles.HOP_SAMPLES
+    rows = np.arange(first, first + step * GAINS_PER_SYMBOL * mode.n_sent, step)
+    swell = patches = np.ones(len(rows), np.float32)
     if noise.swell is not None:
         swell = noise.swell.take(rows, mode="clip")
     if noise.patches:
-        trust, columns = noise.patches.trust, tiles.to_column(path_hz)
+        trust, columns = noise.patches.trust, tiles.to_column(_path_hz(fit, mode))
         at = rows.clip(0, len(trust) - 1) * tiles.N_COLUMNS + columns.astype(int)
         below, above = trust.take(at, mode="clip"), trust.take(at + 1, mode="clip")
         patches = 1 / (below + (above - below) * (columns % 1))
     against = patches if swell_is_gain else patches * swell
     best = np.sort(against)[int(_BEST_SHARE * len(rows))]
-    return Exposure(
-        swell * patches, swell if swell_is_gain else ones, np.minimum(best / against, 1)
-    )
+    gain = swell if swell_is_gain else None
+    return Exposure(swell * patches, gain, np.minimum(best / against, 1))
 
 
 def track_exposed(
@@ -64,9 +65,9 @@ def track_exposed(
 
     def supposing(swell_is_gain: bool) -> Tracked:
         blocks = exposure(noise, plain.fit, work.mode, swell_is_gain=swell_is_gain).clarity
-        clarity = blocks.reshape(-1, GAINS_PER_SYMBOL).mean(axis=1)
-        if clarity.mean() > _CLEAR:
+        if blocks.sum() > _CLEAR * len(blocks):
             return plain
+        clarity = blocks.reshape(-1, GAINS_PER_SYMBOL) @ _MEAN_OF_BLOCKS
         clarity = clarity.take(np.arange(work.mode.n_symbols), mode="clip")
         return track_fit(alignment, plain.fit, work, plain.outlook._replace(clarity=clarity))
 
@@ -94,23 +95,29 @@ def subtract_exposed(
     if noise.is_steady and not detour:
         return subtract(band, tones, fit, spacing_error=spacing_error, work=work)
     met = exposure(noise, fit, work.mode, swell_is_gain=swell_is_gain)
-    samples, amplitudes = _quiet_around(band.samples, noise, fit, work), np.sqrt(met.gain)
+    samples = _quiet_around(band.samples, noise, fit, work)
     samples = detour.undo(samples) if detour else samples
-    levelling = _to_samples(np.reciprocal(amplitudes), fit, len(samples))
-    best_noise = noise.floor * (met.noise / met.gain).min() / _BLOCK_SAMPLES
+    if met.gain is not None:
+        samples = samples * _to_samples(met.gain**-0.5, fit, len(samples))
+    levels = met.noise if met.gain is None else met.noise / met.gain
+    best_noise = noise.floor * levels.min() / _BLOCK_SAMPLES
 
     def fitted(power: float) -> Replica:
         """Where a signal outshines the noise it can be trusted, however loud that is."""
         snr = power / best_noise
-        trust = _to_samples((1 + snr) / (1 / met.clarity + snr), fit, len(samples))
-        copy = Band(samples * levelling, band.weights * trust)
-        return subtract(copy, tones, fit, spacing_error=spacing_error, work=work)
+        weights = _to_samples((1 + snr) / (1 / met.clarity + snr), fit, len(samples))
+        weights *= band.weights
+        return subtract(Band(samples, weights), tones, fit, spacing_error=spacing_error, work=work)
 
     replica = fitted(earlier.power if earlier else 0.0)
     if not earlier and replica.power > _STRONG_SNR * best_noise and met.clarity.min() < _DROWNED:
+        restore(band._replace(samples=samples), replica, work.mode)
         replica = fitted(replica.power)
-    lift = float(np.average(met.gain, weights=np.abs(replica.gains) ** 2 + 1e-30))
-    replica = replica._replace(gains=replica.gains * amplitudes, power=replica.power * lift)
+    if samples is band.samples:  # it was fitted to the band itself, and so is gone from it
+        return replica
+    if met.gain is not None:
+        lift = _mean(met.gain, np.abs(replica.gains) ** 2 + 1e-30)
+        replica = replica._replace(gains=replica.gains * met.gain**0.5, power=replica.power * lift)
     if detour:
         replica = replica._replace(waveform=detour.applied_to(replica.waveform))
     restore(band, replica._replace(gains=-replica.gains), work.mode)
@@ -121,34 +128,43 @@ def power_in_usual_noise(
     band: Band, noise: Noise, replica: Replica, mode: Mode, *, swell_is_gain: bool
 ) -> float:
     """The power that would give the signal, in the usual noise, the SNR of its clearest moments."""
-    first = int(replica.fit.start_samples) + _BLOCK_SAMPLES // 2
-    at = np.arange(first, first + _BLOCK_SAMPLES * len(replica.gains), _BLOCK_SAMPLES)
+    first, n_blocks = int(_first_middle(replica.fit)), len(replica.gains)
+    at = np.arange(first, first + _BLOCK_SAMPLES * n_blocks, _BLOCK_SAMPLES)
     recorded = (band.weights.take(at, mode="clip") > 0) & (at >= 0)
     if noise.is_steady and recorded.all():
         return replica.power
     met = exposure(noise, replica.fit, mode, swell_is_gain=swell_is_gain)
     powers = np.abs(replica.gains).astype(float) ** 2 + 1e-30
-    seen = np.average(powers / met.noise, weights=recorded * met.clarity**2 + 1e-9)
-    return float(replica.power * seen / powers.mean())
+    seen = _mean(powers / met.noise, recorded * met.clarity**2 + 1e-9)
+    return float(replica.power * seen * n_blocks / powers.sum())
 
 
-def _blocks(fit: Candidate, mode: Mode) -> tuple[Doubles, Doubles]:
-    """The middle of each block in samples, and the frequency there."""
-    middles = np.arange(n := GAINS_PER_SYMBOL * mode.n_sent) + 0.5
-    return fit.start_samples + _BLOCK_SAMPLES * middles, fit.freq_hz + fit.curve_hz(n)
+def _mean(values: Floats | Doubles, weights: Floats | Doubles) -> float:
+    return float(values @ weights / weights.sum())
+
+
+def _first_middle(fit: Candidate) -> float:
+    """The middle of the first block, in samples."""
+    return fit.start_samples + _BLOCK_SAMPLES / 2
+
+
+def _path_hz(fit: Candidate, mode: Mode) -> Doubles:
+    """The frequency in each block."""
+    return fit.freq_hz + fit.curve_hz(GAINS_PER_SYMBOL * mode.n_sent)
 
 
 def _quiet_around(samples: Complex, noise: Noise, fit: Candidate, work: Workspace) -> Complex:
     """With what is always loud turned down, except at the transmission's own frequencies."""
     if noise.shelf is None:
         return samples
-    path_hz, strips_hz = _blocks(fit, work.mode)[1], tiles.STRIPS_HZ
+    path_hz, strips_hz = _path_hz(fit, work.mode), tiles.STRIPS_HZ
     is_own = (strips_hz > path_hz.min() - _OWN_HZ) & (strips_hz < path_hz.max() + _OWN_HZ)
     return tiles.shaped(samples, np.where(is_own, 1, noise.shelf), work)
 
 
 def _to_samples(blocks: Floats, fit: Candidate, n_samples: int) -> Floats:
     """Each block's value for its samples; the first and last reach to the ends of the band."""
-    edges = (fit.start_samples + _BLOCK_SAMPLES * np.arange(len(blocks) + 1)).clip(0, n_samples)
+    edges = floor(fit.start_samples) + _BLOCK_SAMPLES * np.arange(len(blocks) + 1)
+    edges = np.minimum(np.maximum(edges, 0), n_samples)
     edges[0], edges[-1] = 0, n_samples
-    return np.repeat(blocks.astype(np.float32), np.diff(edges.astype(int)))
+    return blocks.astype(np.float32).repeat(edges[1:] - edges[:-1])
