@@ -114,7 +114,7 @@ INLINE vf score_lanes(const Judge *judge, int n_each, int n_antennas, const uint
         if (i % SEGMENT_SYMBOLS == SEGMENT_SYMBOLS - 1) total += vlog2(product), product = splat(1);
         for (int a = 0; a < n_antennas; a++)
             states[a] = believe(states[a], judge->symbols + a * N_SYMBOLS + i, n, &m, choices);
-        bit += n - 1, bits >>= n - 1;
+        bit += n - 1, bits = n == 4 ? bits >> 3 : n == 2 ? bits >> 1 : bits;
     }
     return total;
 }

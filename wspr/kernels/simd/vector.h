@@ -5,6 +5,7 @@
  *
  * Arithmetic works lane by lane, so read a vf as one float and a vc as one complex number. A loop
  * that steps by LANES is a plain loop, splat(x) is x, and choose(c, a, b) is c ? a : b.
+ * Shift a vector only by a constant: for 32-bit NEON, GCC 12 makes any other shift one of 0.
  */
 #include <math.h>
 #include <stddef.h>
