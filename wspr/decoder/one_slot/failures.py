@@ -9,6 +9,7 @@ from wspr.decoder.depths import Round
 from wspr.stages.band import SIGNAL_WIDTH_HZ, Candidate, overlapping
 
 _SAME = Candidate(0.4, 0.2, 0.1)  # alignment makes one fit of two that differ by less
+_MAX_LOBE_SCORE = 7.0  # above this it may be one of two strong signals that spoil each other
 _FREQ_HZ = attrgetter("place.freq_hz")
 
 
@@ -37,11 +38,12 @@ class Failures:
         decoding in a round that asked no more."""
         if round_.seeks != "lines":
             return False
-        reach_hz = _SAME.freq_hz if round_.lobe_ratio == inf else SIGNAL_WIDTH_HZ
+        parent_score = round_.lobe_ratio * place.score if place.score < _MAX_LOBE_SCORE else inf
+        reach_hz = _SAME.freq_hz if parent_score == inf else SIGNAL_WIDTH_HZ
         low = bisect(self._by_frequency, place.freq_hz - reach_hz, key=_FREQ_HZ)
         high = bisect(self._by_frequency, place.freq_hz + reach_hz, key=_FREQ_HZ)
         for old, then, was_tracked, n_changes in self._by_frequency[low:high]:
-            is_lobe = old.score > round_.lobe_ratio * place.score
+            is_lobe = old.score > parent_score
             is_repeat = not was_tracked and _is_same(old, place) and round_.asks_as_much_as(then)
             if (is_lobe or is_repeat) and not overlapping(place, self._changes[n_changes:]):
                 return True
