@@ -79,6 +79,8 @@ def main():
     add_scene_arguments(parser)
     args = parser.parse_args()
     trees = [built(commit) for commit in args.commits]
+    if hasattr(os, "sched_setaffinity"):  # one virtual core may be far slower than another
+        os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
     print_row("scene", "what", "spots: old, new", "CPU: old, new", "new over old", heading=True)
     for scene in at_hand(args.scenes, args):
         files = list(scenes.prepare(scene, args.slots, args.seed, args.recordings)[1])
