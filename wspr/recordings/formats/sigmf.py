@@ -101,10 +101,10 @@ def parse_metadata(file: Readable) -> Metadata:
         raise RecordingError(f"its core:dataset is {dataset!r}, and not a file beside it")
     return Metadata(
         "c" * is_iq + str(stored),
-        int(_number(overall, "core:num_channels") or 1) * (1 + is_iq),
+        (_count(overall, "core:num_channels") or 1) * (1 + is_iq),
         captures,
         dataset,
-        int(_number(overall, "core:trailing_bytes")),
+        _count(overall, "core:trailing_bytes"),
     )
 
 
@@ -118,7 +118,7 @@ def _parse_capture(entry: object, common: Label) -> Capture:
             )
         except ValueError as error:
             raise RecordingError(f"its core:datetime: {error}") from None
-    first, header = (int(_number(entry, f"core:{key}")) for key in ("sample_start", "header_bytes"))
+    first, header = (_count(entry, f"core:{key}") for key in ("sample_start", "header_bytes"))
     return Capture(first, header, label)
 
 
@@ -172,6 +172,12 @@ def _field(within: object, key: str, kind: type, default: Any) -> Any:
     if not isinstance(within, dict) or not isinstance(value, kind | None):
         raise RecordingError(f"its SigMF metadata has no proper {key}")
     return default if value is None else value
+
+
+def _count(owner: object, key: str) -> int:
+    if (value := _number(owner, key)) % 1:
+        raise RecordingError(f"its {key} is {value}, and not a whole number")
+    return int(value)
 
 
 def _number(within: object, key: str) -> float:
