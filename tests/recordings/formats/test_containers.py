@@ -5,18 +5,19 @@ import shutil
 import struct
 import subprocess
 import tracemalloc
+from contextlib import suppress
 
 import numpy as np
 import pytest
 import soundfile
 from helpers import IS_WINDOWS, MESSAGES, encoded, messages
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 import wspr
 from wspr.recordings.formats.bytestream import Reader
 from wspr.recordings.formats.containers import Container
-from wspr.recordings.recording import Input
+from wspr.recordings.recording import MAX_CHANNELS, Input
 from wspr.recordings.source import open_recordings
 
 BEFORE, AFTER = b"LIST\5\0\0\0INFO!\0", b"id3 \4\0\0\0abcd"
@@ -118,6 +119,7 @@ def test_compressed_samples_with_no_length_get_their_true_cause():
     st.sampled_from(CONTAINERS),
     st.lists(st.tuples(st.integers(4, 120), st.binary(max_size=4) | st.just(b"\xff\xff\xff\x7f"))),
 )
+@example("AU", [(23, b"\x12")])
 def test_any_header_gives_samples_or_an_error_in_little_memory(container, edits):
     data = bytearray(sound(1000, 1, container))
     for at, value in edits:
@@ -130,7 +132,10 @@ def test_any_header_gives_samples_or_an_error_in_little_memory(container, edits)
     finally:
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
-    assert peak < 100e6
+    n_channels = 1
+    with suppress(soundfile.LibsndfileError):
+        n_channels = min(soundfile.info(io.BytesIO(data)).channels, MAX_CHANNELS)
+    assert peak < max(100e6, 7e6 * n_channels)  # each is decoded as a whole slot
 
 
 def test_a_phones_recording_goes_through_ffmpeg(wav):
