@@ -22,7 +22,7 @@ from wspr.stages.workspace import Workspace
 _MIN_EVIDENCE_BITS = 10.5
 # But noise alone could fake so little. So the evidence, which is against any other message in its
 # place, must reach this together with that against there being no signal at all.
-_AGAINST_NOISE_BITS = 41.0
+_AGAINST_NOISE_BITS = 43.5
 _SETTLE_FROM_NATS = 12.0  # a signal that stands out less could not reach that
 _MAX_TWIN_ODDS = 0.001  # half of recall's, which also knows the place
 _UNKNOWN_NEIGHBOURS = 0.2  # with its prefix, for each known station in a square
