@@ -22,7 +22,8 @@ from wspr.stages.workspace import Workspace
 _MIN_EVIDENCE_BITS = 10.5
 # But noise alone could fake so little. So the evidence, which is against any other message in its
 # place, must reach this together with that against there being no signal at all.
-_AGAINST_NOISE_BITS = 43.5
+_AGAINST_NOISE_BITS = 44.0
+_COSTS_AGAINST_NOISE = 2.0  # nearly every word that noise makes was polished, so that pays again
 _SETTLE_FROM_NATS = 12.0  # a signal that stands out less could not reach that
 _MAX_TWIN_ODDS = 0.001  # half of recall's, which also knows the place
 _UNKNOWN_NEIGHBOURS = 0.2  # with its prefix, for each known station in a square
@@ -82,7 +83,7 @@ def _call(
 
     if not (verdict := best_of(words := call_roll(llrs, roll, work))):
         return
-    signal_bits = tracked.log_likelihood / log(2)
+    signal_bits = tracked.log_likelihood / log(2) - _COSTS_AGAINST_NOISE * round_.cost_bits
     if verdict.evidence_bits < max(_MIN_EVIDENCE_BITS, _AGAINST_NOISE_BITS - signal_bits):
         verdict = verdict._replace(margin_bits=0.0)  # it may be polished, but not believed
     elif verdict.margin_bits >= MIN_MARGIN_BITS:
