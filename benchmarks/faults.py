@@ -9,6 +9,7 @@ import numpy as np
 from wspr.simulate import Transmission, _signals, _to_audio
 
 RATE, BASEBAND_RATE, SLOT_S = 12000, 375, 120
+GIANT_MESSAGE = "W1AW FN31 37"
 TIME_S = np.arange(SLOT_S * RATE) / RATE
 BASEBAND_TIME_S = np.arange(SLOT_S * BASEBAND_RATE) / BASEBAND_RATE
 
@@ -175,7 +176,7 @@ def many_tones(rng, audio):
 def giant(rng, audio):
     """A neighbour's beacon, just outside the band."""
     hz = 1500 + rng.choice([-1, 1]) * rng.uniform(116, 165)
-    sent = Transmission("W1AW FN31 37", rng.uniform(15, 45), hz, spread_hz=rng.choice([0, 0.1]))
+    sent = Transmission(GIANT_MESSAGE, rng.uniform(15, 45), hz, spread_hz=rng.choice([0, 0.1]))
     return audio + as_audio(on_air(rng, sent))
 
 

@@ -69,7 +69,9 @@ def compare(seed, depth):
     """A slot's stations, the messages that wsprd heard, and those that we did."""
     stations, audio = make_slot(seed)
     ours = [spot.message for spot in wspr.decode(audio, rate=faults.RATE, depth=depth)]
-    return stations, list(heard_by_wsprd(audio)), ours
+    # The giant outside the band was really sent, so it is neither a loss nor a false spot.
+    both = heard_by_wsprd(audio), ours
+    return stations, *([m for m in heard if m != faults.GIANT_MESSAGE] for heard in both)
 
 
 def describe(station):
