@@ -100,11 +100,13 @@ _WEAK = Round(
 _FAINT = Round(
     3.2, 3.0, 38, 400_000, n_models=3, retime_from_score=5.5, n_jitters=2, polish_from_bits=-8.0
 )._replace(settles=True)
+_LOBE_RATIO = 1.2  # after the first two rounds, a candidate so far behind almost never decodes
+_CURVED = _curved(_WEAK, 4.9, 4.0)._replace(lobe_ratio=_LOBE_RATIO)
 # Supposing no drift at all leaves noise fewer ways to win the search.
-_STEADY = Round(4.0, 3.2, 43, 50_000, max_drift_hz=0.0, polish_from_bits=3.0, min_sums=(8.3, 17.5))
+_STEADY = Round(
+    4.0, 3.2, 43, 50_000, max_drift_hz=0.0, polish_from_bits=3.0, min_sums=(8.3, 17.5)
+)._replace(lobe_ratio=_LOBE_RATIO)
 _FAINT_STEADY = _FAINT._replace(min_search_score=3.0, max_drift_hz=0.0, reach_s=3.0, n_jitters=0)
-_STEADY = _STEADY._replace(lobe_ratio=1.2)
-_CURVED = _curved(_WEAK, 4.9, 4.0)._replace(lobe_ratio=1.2)
 _STEPPING = _WEAK._replace(min_search_score=5.5, n_models=1, seeks="detours", min_sums=(-inf, -inf))
 _COMB = _FAINT._replace(min_search_score=7.0, n_jitters=0, seeks="phases")
 _COVERED = _FAINT._replace(min_search_score=4.5, seeks="covered", cost_bits=1.0)

@@ -1,6 +1,5 @@
 """The noise as one transmission meets it, and how tracking, subtraction and SNR allow for that."""
 
-from math import floor
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -28,7 +27,6 @@ _ADDED_NATS, _ADDED_FACTOR = 2.0, 1.1
 _STRONG_SNR, _DROWNED = 7.0, 0.4
 _OWN_HZ = 8.0  # on each side of a transmission
 _BLOCK_SAMPLES = SYMBOL_SAMPLES // GAINS_PER_SYMBOL
-_MEAN_OF_BLOCKS = np.full(GAINS_PER_SYMBOL, 1 / GAINS_PER_SYMBOL, np.float32)
 
 
 class Exposure(NamedTuple):
@@ -65,9 +63,9 @@ def track_exposed(
 
     def supposing(swell_is_gain: bool) -> Tracked:
         blocks = exposure(noise, plain.fit, work.mode, swell_is_gain=swell_is_gain).clarity
-        if blocks.sum() > _CLEAR * len(blocks):
+        if blocks.mean() > _CLEAR:
             return plain
-        clarity = blocks.reshape(-1, GAINS_PER_SYMBOL) @ _MEAN_OF_BLOCKS
+        clarity = blocks.reshape(-1, GAINS_PER_SYMBOL).mean(axis=1)
         clarity = clarity.take(np.arange(work.mode.n_symbols), mode="clip")
         return track_fit(alignment, plain.fit, work, plain.outlook._replace(clarity=clarity))
 
@@ -116,7 +114,7 @@ def subtract_exposed(
     if samples is band.samples:  # it was fitted to the band itself, and so is gone from it
         return replica
     if met.gain is not None:
-        lift = _mean(met.gain, np.abs(replica.gains) ** 2 + 1e-30)
+        lift = float(np.average(met.gain, weights=np.abs(replica.gains) ** 2 + 1e-30))
         replica = replica._replace(gains=replica.gains * met.gain**0.5, power=replica.power * lift)
     if detour:
         replica = replica._replace(waveform=detour.applied_to(replica.waveform))
@@ -135,12 +133,8 @@ def power_in_usual_noise(
         return replica.power
     met = exposure(noise, replica.fit, mode, swell_is_gain=swell_is_gain)
     powers = np.abs(replica.gains).astype(float) ** 2 + 1e-30
-    seen = _mean(powers / met.noise, recorded * met.clarity**2 + 1e-9)
-    return float(replica.power * seen * n_blocks / powers.sum())
-
-
-def _mean(values: Floats | Doubles, weights: Floats | Doubles) -> float:
-    return float(values @ weights / weights.sum())
+    seen = np.average(powers / met.noise, weights=recorded * met.clarity**2 + 1e-9)
+    return float(replica.power * seen / powers.mean())
 
 
 def _first_middle(fit: Candidate) -> float:
@@ -164,7 +158,6 @@ def _quiet_around(samples: Complex, noise: Noise, fit: Candidate, work: Workspac
 
 def _to_samples(blocks: Floats, fit: Candidate, n_samples: int) -> Floats:
     """Each block's value for its samples; the first and last reach to the ends of the band."""
-    edges = floor(fit.start_samples) + _BLOCK_SAMPLES * np.arange(len(blocks) + 1)
-    edges = np.minimum(np.maximum(edges, 0), n_samples)
+    edges = (fit.start_samples + _BLOCK_SAMPLES * np.arange(len(blocks) + 1)).clip(0, n_samples)
     edges[0], edges[-1] = 0, n_samples
-    return blocks.astype(np.float32).repeat(edges[1:] - edges[:-1])
+    return np.repeat(blocks.astype(np.float32), np.diff(edges.astype(int)))
