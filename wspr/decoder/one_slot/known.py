@@ -23,7 +23,7 @@ _MIN_EVIDENCE_BITS = 10.5
 # But noise alone could fake so little. So the evidence, which is against any other message in its
 # place, must reach this together with that against there being no signal at all.
 _AGAINST_NOISE_BITS = 44.0
-_COSTS_AGAINST_NOISE = 2.0  # nearly every word that noise makes was polished, so that pays again
+_POLISHED_AGAINST_NOISE_BITS = 50.0  # nearly every word that noise makes has needed a polish
 _SETTLE_FROM_NATS = 12.0  # a signal that stands out less could not reach that
 _MAX_TWIN_ODDS = 0.001  # half of recall's, which also knows the place
 _UNKNOWN_NEIGHBOURS = 0.2  # with its prefix, for each known station in a square
@@ -66,25 +66,33 @@ def try_known(
     if not attempt.method and verdict and verdict.evidence_bits >= round_.polish_from_bits:
         word = work.mode.code_words([verdict.payload])[0]
         polished = polish(alignment, attempt.tracked, attempt.model, word, work)
-        costlier = round_._replace(cost_bits=round_.cost_bits + POLISH_COST_BITS)
-        _call(attempt, polished, attempt.model, roll, costlier, work)
+        _call(attempt, polished, attempt.model, roll, round_, work, is_polished=True)
 
 
 def _call(
-    attempt: Attempt, tracked: Tracked, model: int, roll: Roll, round_: Round, work: Workspace
+    attempt: Attempt,
+    tracked: Tracked,
+    model: int,
+    roll: Roll,
+    round_: Round,
+    work: Workspace,
+    *,
+    is_polished: bool = False,
 ) -> None:
     channel, mode = tracked.channel, work.mode
+    cost_bits = round_.cost_bits + is_polished * POLISH_COST_BITS
     llrs, prior = channel.llrs(model), roll.prior(mode)
 
     def best_of(words: np.ndarray) -> Verdict | None:
-        scores_bits = channel.score_bits(model, words) - round_.cost_bits
+        scores_bits = channel.score_bits(model, words) - cost_bits
         least_bits = min(round_.polish_from_bits, _MIN_EVIDENCE_BITS)
         return weigh(words, scores_bits, least_bits=least_bits, mode=mode, prior=prior)
 
     if not (verdict := best_of(words := call_roll(llrs, roll, work))):
         return
-    signal_bits = tracked.log_likelihood / log(2) - _COSTS_AGAINST_NOISE * round_.cost_bits
-    if verdict.evidence_bits < max(_MIN_EVIDENCE_BITS, _AGAINST_NOISE_BITS - signal_bits):
+    total_bits = _POLISHED_AGAINST_NOISE_BITS if is_polished else _AGAINST_NOISE_BITS
+    signal_bits = tracked.log_likelihood / log(2)
+    if verdict.evidence_bits < max(_MIN_EVIDENCE_BITS, total_bits - signal_bits):
         verdict = verdict._replace(margin_bits=0.0)  # it may be polished, but not believed
     elif verdict.margin_bits >= MIN_MARGIN_BITS:
         # It must also beat every stranger: the likeliest of all, and its own twins.
