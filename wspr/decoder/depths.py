@@ -93,6 +93,7 @@ def _curved(round_: Round, min_search_score: float, min_align_score: float) -> R
 
 
 _QUICK = Round(6.0, 4.0, 48, 50_000, retime_from_score=9.0, min_sums=(11.3, 14.3))
+_FAST = Round(5.2, 4.0, 48, 50_000, retime_from_score=8.0, min_sums=(10.8, 13.8), is_rough=True)
 _STRONG = Round(8.0, 4.2, 50, 20_000, is_rough=True)
 _WEAK = Round(
     4.7, 3.2, 43, 50_000, n_models=3, retime_from_score=7.0, polish_from_bits=3.0
@@ -125,7 +126,7 @@ _STEADY_KNOWN = _FAINT_KNOWN._replace(min_search_score=3.0, max_drift_hz=0.0)
 SOUNDING = Round(4.8, 3.5, 48, 20_000, retime_from_score=9.0)  # only to learn where signals are
 DEPTHS = {
     "fast": Effort(
-        (_QUICK,),
+        (_FAST,),
         (_KNOWN._replace(min_search_score=5.5),),
         3,
         USUAL_DRIFT_HZ,

@@ -1,6 +1,7 @@
 """What the user may choose about decoding."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from wspr.decoder.depths import DEPTHS, Effort
 from wspr.protocol.baseband import CENTRE_HZ, NOMINAL_START_S
@@ -16,7 +17,7 @@ STRAY_DT_S, STRAY_OFFSET_HZ = 30.0, 180.0  # and then a last round looks this fa
 CLASSIC_DECODERS = ("fano", "jelinek")
 
 
-@dataclass(frozen=True, slots=True, eq=False, repr=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Settings:
     """The arguments of `Decoder`, checked."""
 
@@ -70,7 +71,7 @@ class Settings:
         moved_s = usual_s[0] - DT_RANGE_S[0]
         return (moved_s - STRAY_DT_S, moved_s + STRAY_DT_S) if self.dt_range_s is None else usual_s
 
-    @property
+    @cached_property
     def effort(self) -> Effort:
         """The depth, with the user's limit on drift applied to its rounds."""
         return DEPTHS["fast" if self.classic else self.depth].within(self.max_drift_hz)

@@ -38,7 +38,7 @@ def sound(
     starts_s = slot.dt_range_s[0] + lead_s, slot.dt_range_s[1] + lead_s
     for channel, mode in product(slot.distinct_channels(), slot.tuning.modes):
         work = work.for_mode(mode)
-        hearing = Hearing(make_band(channel.scaled), range_hz, work)
+        hearing = Hearing(make_band(channel.samples, channel.gain), range_hz, work)
         hearing.prepare()
         is_bumpy |= hearing.rough_view().has_bumps()
         if needs_bumps and not is_bumpy:

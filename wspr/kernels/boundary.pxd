@@ -9,7 +9,7 @@ cdef extern from "kernels.h" nogil:
         N_SEGMENTS, MAX_TRACK_BINS, MAX_SEARCH_FRAMES, MAX_REACH, NARROW, PLANE, N_LEVELS, N_MODELS
         MODEL_FLOATS, MESSAGE_FLOATS, BLOCKS_PER_SYMBOL, N_GAINS, TRANSFORM_TABLE
         MAX_LIST, SCRATCH, OSD_SCRATCH, MAX_KINDS, MAX_BITS, MAX_ANTENNAS, TAG_BITS, N_POWERS
-        MAX_STARTS, NOTCH_POINTS, CELL_FLOATS
+        MAX_STARTS, MAX_TRACKS, NOTCH_POINTS, CELL_FLOATS
     const double MAX_CLOCK_ERROR
     int WORD_PARTS(int)
 
@@ -132,6 +132,8 @@ cdef extern from "kernels.h" nogil:
     ctypedef struct Kernels:
         const char *name
         void fold_filter(FilterInput *, Filter *, float *, long) nogil
+        void halve(FilterInput *, Filter *, float *, long) nogil
+        float peak(FilterInput *) nogil
         void cut_frames(Samples *, Framing *, float *, int) nogil
         void bin_power(const float *, int, float *, float *) nogil
         void bin_levels(const float *, int, Samples *, float *, float *) nogil
@@ -141,7 +143,7 @@ cdef extern from "kernels.h" nogil:
         void find_patches(const float *, int, float *, float *) nogil
         void correlate(Samples *, Fit *, float *) nogil
         float sync_quality(const float *, Frame *) nogil
-        void search(Grid *, const float *, Frame *, Tracks *, float *, float *) nogil
+        int search(Grid *, const float *, Frame *, Tracks *, float *, float *) nogil
         float match(Grid *, const int32_t *, int, int *, int *) nogil
         int align(Samples *, Aim *, Aligned *, float *) nogil
         void read_cells(const float *, Fit *, float *) nogil

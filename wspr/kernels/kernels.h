@@ -31,6 +31,7 @@ enum {
     FRAMES_PER_SYMBOL = 4,  /* of the search's spectrogram */
     N_SEGMENTS = 18,        /* a transmission is cut into these to follow drift cheaply */
     SEGMENT_SYMBOLS = N_SYMBOLS / N_SEGMENTS,
+    MAX_TRACKS = 4096,      /* in one search */
     MAX_TRACK_BINS = 64,    /* how far a searched track may stray from its centre */
     MAX_SEARCH_FRAMES = 2048,
     MAX_STARTS = 128,       /* frames, in one search */
@@ -52,7 +53,7 @@ enum {
     NOTCH_POINTS = 81,      /* of a correlator's response: ten to a tone */
     MAX_LIST = 256,         /* code words that osd() can return */
     OSD_PATTERNS = 1 << 16, /* room for the flip patterns of each half of the basis */
-    SCRATCH = 500000,       /* floats, of which one antenna and WSPR touch a quarter */
+    SCRATCH = 850000,       /* floats, of which one antenna and WSPR touch an eighth */
     OSD_SCRATCH = 6 * OSD_PATTERNS,
 };
 
@@ -84,7 +85,7 @@ typedef struct {
 /* n_taps is a multiple of 8, and `fold` has 8 complex values. */
 typedef struct { const float *taps, *fold; int n_taps, stride; } Filter;
 
-/* Frame f begins at sample first + f * hop, and is padded with zeros from n_window to n_bins. */
+/* Frame f begins at sample first + f * hop, and fills n_window of its n_bins. */
 typedef struct { const float *window; long first; int n_window, hop, n_bins; } Framing;
 
 /* A spectrogram, and the start frames and centre bins at which to look in it. */
@@ -209,6 +210,8 @@ typedef struct { uint64_t *words; int n; } List;
 typedef struct {
     const char *name;
     void (*fold_filter)(const FilterInput *, const Filter *, float *out, long n_out);
+    void (*halve)(const FilterInput *, const Filter *, float *out, long n_out);
+    float (*peak)(const FilterInput *);
     void (*cut_frames)(const Samples *, const Framing *, float *frames, int n_frames);
     void (*bin_power)(const float *spectrum, int n_bins, float *out, float *sums);
     void (*bin_levels)(const float *sums, int n_frames, const Samples *, float *mean, float *noise);
@@ -218,8 +221,8 @@ typedef struct {
     void (*find_patches)(const float *ratios, int n_rows, float *trust, float *gains);
     void (*correlate)(const Samples *, const Fit *, float *out);
     float (*sync_quality)(const float *magnitudes, const Frame *);
-    void (*search)(const Grid *, const float *scale, const Frame *, const Tracks *, float *best,
-                   float *scratch);
+    int (*search)(const Grid *, const float *scale, const Frame *, const Tracks *, float *best,
+                  float *scratch);
     float (*match)(const Grid *, const int32_t *offsets, int n, int *start, int *bin);
     int (*align)(const Samples *, const Aim *, Aligned *, float *scratch);
     void (*read_cells)(const float *z, const Fit *change, float *cells);

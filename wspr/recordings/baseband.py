@@ -4,6 +4,7 @@ import numpy as np
 
 from wspr.errors import RecordingError
 from wspr.kernels.arrays import Complex
+from wspr.kernels.front.filters import peak
 from wspr.protocol.baseband import BASEBAND_RATE_HZ
 from wspr.protocol.mode import WSPR
 from wspr.recordings.levels import Overloads
@@ -69,7 +70,7 @@ class Tuner:
                 baseband = np.vstack([held[:, :n], other[:n]])
                 self._held, self._other = held[:, n:], other[n:]
         # A bad sample spreads through the filters, and here there are far fewer to check.
-        if not np.abs(baseband.view(np.float32)).max(initial=0) < _MAX_SAMPLE:
+        if not peak(baseband.reshape(-1).view(np.float32)) < _MAX_SAMPLE:
             raise RecordingError("it holds a sample that is NaN, infinite or absurdly large")
         return baseband
 

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from wspr.kernels.front.filters import peak
+
 _FULL_SCALE = 0.99  # the highest sample of 8 bits is only a little above this
 _KEPT_S = 86_400
 _WINDOW_S = 5.0
@@ -31,8 +33,7 @@ class Overloads:
         """Take [frame, channel]. Floats that go well beyond 1 have no limit there."""
         used, full = block[:, self._used], 2.0**15 if block.dtype == np.int16 else 1.0
         least = used.dtype.type(_FULL_SCALE * full)
-        peak = max(float(used.max(initial=0)), -float(used.min(initial=0)))
-        if least <= peak <= full / _FULL_SCALE:
+        if least <= full * peak(used.ravel()) <= full / _FULL_SCALE:
             is_over = (used >= least) | (used <= -least)
             seconds = range(
                 int(first_frame / self._rate), int((first_frame + len(used)) / self._rate) + 1

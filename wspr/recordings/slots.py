@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wspr.kernels.arrays import Complex
+from wspr.kernels.front.filters import peak
 from wspr.protocol.baseband import BASEBAND_RATE_HZ, NOMINAL_START_S, SYMBOL_SAMPLES
 from wspr.protocol.mode import WSPR, Mode
 from wspr.stages.band import Span
@@ -61,11 +62,6 @@ class Channel(NamedTuple):
     gain: float  # that brings its peak to 1
     indices: list[int]  # its own, and those of its copies
 
-    @property
-    def scaled(self) -> Complex:
-        """The samples, times the gain."""
-        return self.samples * np.float32(self.gain)
-
 
 class Slot(NamedTuple):
     """The baseband in which one slot's transmissions may lie."""
@@ -89,15 +85,14 @@ class Slot(NamedTuple):
         """Those that are neither silent nor a copy."""
         kept: list[Channel] = []
         for index, samples in enumerate(self.samples):
-            floats = samples.view(np.float32)
-            if (peak := float(max(floats.max(initial=0), -floats.min(initial=0)))) > _SILENCE:
+            if (highest := peak(samples.view(np.float32))) > _SILENCE:
                 same = next(
                     (k for k in kept if _likeness(samples, k.samples) > _SAME_CHANNEL), None
                 )
                 if same:
                     same.indices.append(index)
                 else:
-                    kept.append(Channel(samples, 1 / peak, [index]))
+                    kept.append(Channel(samples, 1 / highest, [index]))
         return kept
 
     def panes(self) -> list["Slot"]:

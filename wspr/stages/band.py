@@ -1,6 +1,7 @@
 """The records that pass between the stages."""
 
 from collections.abc import Sequence
+from math import isfinite
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from wspr.kernels.arrays import Complex, Doubles, Floats
 from wspr.kernels.boundary import GAINS_PER_SYMBOL
+from wspr.kernels.front.filters import fill_band, peak
 from wspr.protocol.baseband import BAND_TONE_HZ, BASEBAND_RATE_HZ, NOMINAL_START_S, SLOT_SAMPLES
 
 if TYPE_CHECKING:
@@ -116,7 +118,7 @@ def start_to_dt_s(start_samples: float) -> float:
     return start_samples / BASEBAND_RATE_HZ - NOMINAL_START_S
 
 
-def make_band(baseband: ArrayLike) -> Band:
+def make_band(baseband: ArrayLike, gain: float = 1.0) -> Band:
     """Copy complex samples at 375 Hz into a band, padded with zeros to at least 46080.
 
     >>> band = make_band(np.ones(45000, complex))
@@ -128,9 +130,8 @@ def make_band(baseband: ArrayLike) -> Band:
         raise ValueError(
             f"baseband must be a row of complex numbers, got {given.dtype}{given.shape}"
         )
-    samples = np.zeros(max(SLOT_SAMPLES, -(-len(given) // 256) * 256), np.complex64)
-    samples[: len(given)] = given
-    if not np.isfinite(parts := samples.view(np.float32)).all():
+    n_samples = max(SLOT_SAMPLES, -(-len(given) // 256) * 256)
+    band = Band(*fill_band(np.ascontiguousarray(given, np.complex64), gain, n_samples))
+    if not isfinite(peak(band.samples.view(np.float32))):
         raise ValueError("baseband holds a value that is not finite")
-    is_recorded = (parts != 0).view(np.uint16) != 0  # both parts at once, which is much quicker
-    return Band(samples, is_recorded.astype(np.float32))
+    return band

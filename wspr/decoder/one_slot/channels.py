@@ -120,7 +120,8 @@ def decode_channels(slot: Slot, task: Task, work: Workspace, earlier: Sequence[S
 
 def _open(channel: Channel, task: Task, work: Workspace) -> Passes:
     settings, attempts = task.settings, None if task.attempts is None else list[Attempt]()
-    residual = Residual(make_band(channel.scaled), settings.range_hz, settings.widest_hz, work)
+    band = make_band(channel.samples, channel.gain)
+    residual = Residual(band, settings.range_hz, settings.widest_hz, work)
     return Passes(residual, task._replace(attempts=attempts), work)
 
 

@@ -6,7 +6,8 @@ from wspr.kernels.arrays import Floats
 from wspr.stages.band import SIGNAL_WIDTH_HZ, Band, Candidate, Span
 from wspr.stages.front.blanker import blank_static
 from wspr.stages.front.noise import Noise, measure_noise, measure_swell
-from wspr.stages.front.tiles import COLUMNS_HZ
+from wspr.stages.front.stft import N_BINS
+from wspr.stages.front.tiles import COLUMNS_HZ, N_COLUMNS
 from wspr.stages.front.waterfall import WINDOW_GAIN, Waterfall, completed, rough_waterfall
 from wspr.stages.workspace import Workspace
 
@@ -17,6 +18,8 @@ _WORTH_ANOTHER_TRY = 1.15  # the factor by which a new model must change a colum
 _EVEN_BELOW = 1.8  # times the usual noise: if no column is louder, there is nothing to model
 _SAME_SWELL = 1.05  # what using the one in place of the other may cost
 _MAX_SWEEPS = 3
+_COLUMN_BINS = np.arange(N_BINS).reshape(N_COLUMNS, -1) - N_BINS // N_COLUMNS // 2
+_COLUMN_SHARES = np.full(N_BINS // N_COLUMNS, N_COLUMNS / N_BINS / WINDOW_GAIN, np.float32)
 
 
 class Hearing:
@@ -120,8 +123,7 @@ class Hearing:
 
 
 def _by_column(view: Waterfall) -> Floats:
-    each = len(view.mean) // len(COLUMNS_HZ)
-    return np.asarray(np.roll(view.mean, each // 2).reshape(-1, each).mean(axis=1) / WINDOW_GAIN)
+    return np.asarray(view.mean.take(_COLUMN_BINS, mode="wrap") @ _COLUMN_SHARES)
 
 
 def _alike(new: Noise, old: Noise) -> bool:

@@ -9,7 +9,8 @@
  *                + ENERGY_WEIGHT * the capped energy of each segment - the track's penalty
  *
  * A segment is 9 symbols, and a track moves each segment by some bins. So a segment is summed once
- * for each start, and a track then costs 18 additions.
+ * for each start. Three segments in a row make a piece, and as pieces have few shapes, each of those
+ * is summed once too. A track then costs 6 additions.
  */
 
 /* Power above this many times the noise adds little more, so no burst can outvote the rest. */
@@ -28,14 +29,30 @@ enum {
     CHUNK_VECTORS = 4, /* of bins that are scored together, in registers */
     CHUNK_BINS = CHUNK_VECTORS * SHORT_LANES,
     ROW_BINS = N_BINS + 2 * MAX_TRACK_BINS + 32,
-    MAX_ROWS = N_SYMBOLS + MAX_STARTS / FRAMES_PER_SYMBOL + 1, /* frames that are a symbol apart */
+    MAX_SYMBOL_STARTS = MAX_STARTS / FRAMES_PER_SYMBOL,
+    MAX_ROWS = N_SYMBOLS + MAX_SYMBOL_STARTS + 1, /* frames that are a symbol apart */
+    PIECE_SEGMENTS = 3,
+    N_PARTS = N_SEGMENTS / PIECE_SEGMENTS, /* of a track, each of which is a piece */
+    MAX_PIECES = 512,
 };
 
+/* The first of its segments, and the bins by which each is moved from that one. */
+typedef struct { int16_t segment, offsets[PIECE_SEGMENTS]; } Piece;
+/* A track as its pieces: where the sums of each begin. */
+typedef struct { int32_t at[N_PARTS]; int16_t penalty; } Route;
+
+/* Tables that are not declared in rows have rows of `width` bins, of which `margin` come before
+ * the first that is searched. */
 typedef struct {
-    float energy_sums[N_SEGMENTS][ROW_BINS], cells[ROW_BINS];
-    int16_t energy[N_SEGMENTS][ROW_BINS], segments[N_SEGMENTS][ROW_BINS];
+    int width, margin, n_pieces, n_routes;
+    Piece pieces[MAX_PIECES];
+    Route routes[MAX_TRACKS];
+    _Alignas(32) float energy_sums[N_SEGMENTS * ROW_BINS], cells[ROW_BINS];
     int16_t scores[N_BINS], starts[N_BINS], tracks[N_BINS]; /* the best so far, for each bin */
-    int16_t contrast[MAX_KINDS * MAX_ROWS * ROW_BINS];      /* [row][pattern][bin] */
+    int16_t energy[N_SEGMENTS * ROW_BINS];
+    int16_t piece_sums[(MAX_PIECES + 1) * ROW_BINS];
+    int16_t segments[(MAX_SYMBOL_STARTS * N_SEGMENTS + 1) * ROW_BINS]; /* [start][segment][bin] */
+    int16_t contrast[MAX_KINDS * MAX_ROWS * ROW_BINS];                 /* [row][pattern][bin] */
 } Sheet;
 
 /* The weights of the tones in each contrast that a frame needs. Two kinds of symbol that allow
@@ -60,74 +77,109 @@ static Contrasts list_contrasts(const Frame *frame) {
     return all;
 }
 
+/* Cut the tracks into pieces. Returns whether there is room for them. */
+static int list_pieces(const Tracks *all, Sheet *sheet) {
+    int n = 0;
+    for (int part = 0; part < N_PARTS; part++)
+        for (int t = 0, first = n; t < all->n; t++) {
+            const int32_t *offsets = all->offsets + t * N_SEGMENTS + part * PIECE_SEGMENTS;
+            Piece piece = {part * PIECE_SEGMENTS};
+            for (int s = 0; s < PIECE_SEGMENTS; s++) piece.offsets[s] = offsets[s] - offsets[0];
+            int p = n - 1;
+            while (p >= first && memcmp(sheet->pieces + p, &piece, sizeof piece)) p--;
+            if (p < first && n == MAX_PIECES) return 0;
+            if (p < first) sheet->pieces[p = n++] = piece;
+            sheet->routes[t].at[part] = p * sheet->width + sheet->margin + offsets[0];
+        }
+    for (int t = 0; t < all->n; t++)
+        sheet->routes[t].penalty = SEARCH_UNITS * MIN(MAX(all->penalties[t], 0), MAX_PENALTY) + .5f;
+    sheet->n_pieces = n, sheet->n_routes = all->n;
+    return 1;
+}
+
 /* One frame's power in units of the noise, from 3 bins below `first_bin`. Bins off the spectrogram
  * count as noise. */
-INLINE void scale_cells(const float *frame, const float *scale, int first_bin, int width,
+INLINE void scale_cells(const float *frame, const float *scale, long first_bin, long width,
                         float *cells) {
-    for (int i = 0, bin = first_bin - 3; i < width + 6; i += LANES, bin += LANES) {
-        if (bin >= 0 && bin + LANES <= N_BINS) {
-            __builtin_prefetch(frame + bin + 2 * FRAMES_PER_SYMBOL * N_BINS);
-            store(cells + i, load(frame + bin) * load(scale + bin));
-        } else
-            for (int j = 0; j < LANES; j++)
-                cells[i + j] =
-                    bin + j >= 0 && bin + j < N_BINS ? frame[bin + j] * scale[bin + j] : 1;
+    long bin = first_bin - 3, end = bin + width + MAX_LANES;
+    for (; bin < 0; bin++) *cells++ = 1;
+    for (; bin + LANES <= MIN(end, N_BINS); bin += LANES, cells += LANES) {
+        __builtin_prefetch(frame + bin + 2 * FRAMES_PER_SYMBOL * N_BINS);
+        store(cells, load(frame + bin) * load(scale + bin));
     }
+    for (; bin < end; bin++) *cells++ = bin < N_BINS ? frame[bin] * scale[bin] : 1;
 }
 
 /* One contrast for each centre bin of those cells. Their energy is added to any `energy`. */
-INLINE void tone_contrast(const float *cells, const float *weights, int width, int16_t *contrast,
+INLINE void tone_contrast(const float *cells, const float *weights, long width, int16_t *contrast,
                           float *energy) {
     const float most = SEARCH_UNITS * (SEARCH_SATURATION + N_TONES);
     const float w0 = weights[0], w1 = weights[1], w2 = weights[2], w3 = weights[3];
-    for (int i = 0; i < width; i += LANES) {
+    for (long i = 0; i < width; i += LANES) {
         vf a = load(cells + i), b = load(cells + i + 2), c = load(cells + i + 4);
         vf d = load(cells + i + 6), total = (a + b) + (c + d);
         vf limit = most / (SEARCH_SATURATION + total), sum = w0 * a + w1 * b + w2 * c + w3 * d;
-        store_rounded(contrast + i, vclamp(sum * limit, -3 * most, 3 * most));
+        store_rounded(contrast + i, sum * limit);
         if (energy) store(energy + i, load(energy + i) + (total - 3.8f) * limit);
     }
 }
 
-static void cap_energies(Sheet *sheet, int width) {
+static void cap_energies(Sheet *sheet) {
     const float cap = SEARCH_UNITS * SEGMENT_ENERGY_CAP;
-    for (int s = 0; s < N_SEGMENTS; s++)
-        for (int b = 0; b < width; b += LANES)
-            store_rounded(sheet->energy[s] + b,
-                          ENERGY_WEIGHT * vclamp(load(sheet->energy_sums[s] + b), -cap, cap));
+    for (int i = 0; i < N_SEGMENTS * sheet->width; i += LANES)
+        store_rounded(sheet->energy + i,
+                      ENERGY_WEIGHT * vclamp(load(sheet->energy_sums + i), -cap, cap));
 }
 
-/* Sum each symbol's contrast over each segment. */
-static void sum_segments(Sheet *sheet, int first_row, const Frame *frame, const Contrasts *all,
-                         int width) {
+/* Sum each symbol's contrast over each segment, for n starts that are a symbol apart. */
+static void sum_segments(Sheet *sheet, int n_starts, const Frame *frame, const Contrasts *all) {
+    long width = sheet->width;
     for (int s = 0; s < N_SEGMENTS; s++) {
         const int16_t *rows[SEGMENT_SYMBOLS];
         vs signs[SEGMENT_SYMBOLS];
         for (int j = 0; j < SEGMENT_SYMBOLS; j++) {
             int i = s * SEGMENT_SYMBOLS + j, kind = frame->kinds[i];
-            rows[j] = sheet->contrast + ((first_row + i) * all->n + all->of[kind]) * width;
+            rows[j] = sheet->contrast + (i * all->n + all->of[kind]) * width;
             signs[j] = splat_shorts(all->signs[kind]);
         }
-        for (int b = 0; b < width; b += SHORT_LANES) {
-            vs sum = load_shorts(sheet->energy[s] + b);
-            for (int j = 0; j < SEGMENT_SYMBOLS; j++) sum += signs[j] * load_shorts(rows[j] + b);
-            store_shorts(sheet->segments[s] + b, sum);
+        for (long b = 0, step = all->n * width; b < width; b += SHORT_LANES) {
+            vs energy = load_shorts(sheet->energy + s * width + b);
+            int16_t *out = sheet->segments + s * width + b;
+            for (long n = 0, at = b; n < n_starts; n++, at += step, out += N_SEGMENTS * width) {
+                vs sum = energy;
+                for (int j = 0; j < SEGMENT_SYMBOLS; j++)
+                    sum += signs[j] * load_shorts(rows[j] + at);
+                store_shorts(out, sum);
+            }
         }
     }
 }
 
-/* Add up the segments along every track, for one chunk of bins at one start, and keep the best. */
-INLINE void score_tracks(Sheet *sheet, int start, int bin, int margin, const Tracks *all) {
-    const int32_t *tracks = all->offsets;
+/* From one start's segments. Near its ends a row takes in the rows beside it: no track reads that. */
+static void sum_pieces(Sheet *sheet, const int16_t *segments) {
+    long width = sheet->width;
+    for (int p = 0; p < sheet->n_pieces; p++) {
+        Piece piece = sheet->pieces[p];
+        const int16_t *rows = segments + piece.segment * width;
+        for (long b = 0; b < width; b += SHORT_LANES) {
+            vs sum = load_shorts(rows + b);
+            for (int s = 1; s < PIECE_SEGMENTS; s++)
+                sum += load_shorts(rows + s * width + piece.offsets[s] + b);
+            store_shorts(sheet->piece_sums + p * width + b, sum);
+        }
+    }
+}
+
+/* Add up the pieces along every track, for one chunk of bins at one start, and keep the best. */
+INLINE void score_tracks(Sheet *sheet, int start, int bin) {
     vs best[CHUNK_VECTORS], chosen[CHUNK_VECTORS] = {{0}};
     for (int v = 0; v < CHUNK_VECTORS; v++) best[v] = splat_shorts(INT16_MIN);
-    for (int t = 0; t < all->n; t++, tracks += N_SEGMENTS) {
+    for (int t = 0; t < sheet->n_routes; t++) {
+        const Route *route = sheet->routes + t;
         vs sums[CHUNK_VECTORS];
-        int penalty = (int)(SEARCH_UNITS * MIN(MAX(all->penalties[t], 0), MAX_PENALTY) + .5f);
-        for (int v = 0; v < CHUNK_VECTORS; v++) sums[v] = splat_shorts(-penalty);
-#pragma GCC unroll 3
-        for (int s = 0; s < N_SEGMENTS; s++) {
-            const int16_t *row = sheet->segments[s] + margin + bin + tracks[s];
+        for (int v = 0; v < CHUNK_VECTORS; v++) sums[v] = splat_shorts(-route->penalty);
+        for (int part = 0; part < N_PARTS; part++) {
+            const int16_t *row = sheet->piece_sums + bin + route->at[part];
             for (int v = 0; v < CHUNK_VECTORS; v++) sums[v] += load_shorts(row + v * SHORT_LANES);
         }
         for (int v = 0; v < CHUNK_VECTORS; v++) {
@@ -146,22 +198,22 @@ INLINE void score_tracks(Sheet *sheet, int start, int bin, int margin, const Tra
 }
 
 /* The grid's stride is 1, 2 or 4, and its n_bins a multiple of 16. `scale` brings each bin's noise
- * to 1. `best` has three rows of n_bins: each bin's best score, its start and its track. */
-static void search(const Grid *grid, const float *scale, const Frame *frame, const Tracks *tracks,
-                   float *best, float *scratch) {
+ * to 1. `best` has three rows of n_bins: each bin's best score, its start and its track. Returns 0
+ * if the tracks are too unlike one another. */
+static int search(const Grid *grid, const float *scale, const Frame *frame, const Tracks *tracks,
+                  float *best, float *scratch) {
     int first_start = grid->first_start, n_starts = grid->n_starts, stride = grid->stride;
     int first_bin = grid->first_bin, n_bins = grid->n_bins, n_frames = grid->n_frames;
-    _Static_assert(sizeof(Sheet) <= sizeof(float) * SCRATCH, "scratch is too small");
-    Sheet *sheet = (Sheet *)scratch;
+    _Static_assert(sizeof(Sheet) + 32 <= sizeof(float) * SCRATCH, "scratch is too small");
+    Sheet *sheet = (Sheet *)ROUND_UP((uintptr_t)scratch, 32);
     Contrasts all = list_contrasts(frame);
     int margin = 0;
     for (int i = 0; i < tracks->n * N_SEGMENTS; i++)
         margin = MAX(margin, MAX(tracks->offsets[i], -tracks->offsets[i]));
     int width = ROUND_UP(n_bins + 2 * margin, 2 * MAX_LANES);
-    for (int s = 0; s < N_SEGMENTS; s++) {
-        memset(sheet->energy_sums[s], 0, sizeof(float) * width);
-        memset(sheet->segments[s] + width, 0, sizeof(int16_t) * (ROW_BINS - width));
-    }
+    sheet->width = width, sheet->margin = margin;
+    if (!list_pieces(tracks, sheet)) return 0;
+    memset(sheet->energy_sums, 0, sizeof(float) * N_SEGMENTS * width);
     for (int b = 0; b < N_BINS; b++)
         sheet->scores[b] = INT16_MIN, sheet->starts[b] = sheet->tracks[b] = 0;
 
@@ -170,8 +222,8 @@ static void search(const Grid *grid, const float *scale, const Frame *frame, con
     int middle = first_start + n_starts / 2 / stride * stride;
     for (int later = 0; later < FRAMES_PER_SYMBOL; later += stride) {
         int first = (middle + later - first_start) % FRAMES_PER_SYMBOL;
-        int n_rows = N_SYMBOLS + (n_starts - 1 - first) / FRAMES_PER_SYMBOL;
-        for (int row = 0; row < n_rows; row++) {
+        int n_symbol_starts = (n_starts - first + FRAMES_PER_SYMBOL - 1) / FRAMES_PER_SYMBOL;
+        for (int row = 0; row < N_SYMBOLS + n_symbol_starts - 1; row++) {
             int at = first_start + first + row * FRAMES_PER_SYMBOL;
             int symbol = (at - middle) / FRAMES_PER_SYMBOL;
             int counts = !later && symbol >= 0 && symbol < N_SYMBOLS;
@@ -183,19 +235,22 @@ static void search(const Grid *grid, const float *scale, const Frame *frame, con
             scale_cells(grid->power + at * N_BINS, scale, first_bin - margin, width, sheet->cells);
             for (int c = 0; c < all.n; c++)
                 tone_contrast(sheet->cells, all.weights[c], width, contrast + c * width,
-                              counts && !c ? sheet->energy_sums[symbol / SEGMENT_SYMBOLS] : 0);
+                              counts && !c ? sheet->energy_sums + symbol / SEGMENT_SYMBOLS * width
+                                           : 0);
         }
-        if (!later) cap_energies(sheet, width);
-        for (int start = first; start < n_starts; start += FRAMES_PER_SYMBOL) {
-            sum_segments(sheet, start / FRAMES_PER_SYMBOL, frame, &all, width);
+        if (!later) cap_energies(sheet);
+        sum_segments(sheet, n_symbol_starts, frame, &all);
+        for (int n = 0; n < n_symbol_starts; n++) {
+            sum_pieces(sheet, sheet->segments + n * N_SEGMENTS * width);
             for (int b = 0; b < n_bins; b += CHUNK_BINS)
-                score_tracks(sheet, start, b, margin, tracks);
+                score_tracks(sheet, first + n * FRAMES_PER_SYMBOL, b);
         }
     }
     for (int b = 0; b < n_bins; b++) {
         best[b] = sheet->scores[b] / SEARCH_UNITS;
         best[n_bins + b] = first_start + sheet->starts[b], best[2 * n_bins + b] = sheet->tracks[b];
     }
+    return 1;
 }
 
 /* The start frame and centre bin at which the n cells of one known transmission, `offsets` bins

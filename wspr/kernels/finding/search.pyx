@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from libc.stdint cimport INT16_MAX, int32_t
+from libc.stdint cimport int32_t
 
 from wspr.kernels.boundary cimport *
 
@@ -30,13 +30,15 @@ def search(const float[:, ::1] power not None, choices, *, scale, starts, bins, 
     cdef Grid grid = grid_of(power, starts, bins)
     cdef const int32_t[:, ::1] offsets
     cdef Py_ssize_t t, s
+    cdef int32_t low = 0, high = 0
     offsets, costs = tracks
     multiple("the number of bins", grid.n_bins, 2 * MAX_LANES)
-    within("the number of tracks", offsets.shape[0] if offsets is not None else 0, 1, INT16_MAX)
+    within("the number of tracks", offsets.shape[0] if offsets is not None else 0, 1, MAX_TRACKS)
     size("a track's length", offsets.shape[1], N_SEGMENTS)
     for t in range(offsets.shape[0]):
         for s in range(N_SEGMENTS):
-            within("a track's offset", offsets[t, s], -MAX_TRACK_BINS, MAX_TRACK_BINS)
+            low, high = min(low, offsets[t, s]), max(high, offsets[t, s])
+    within("a track's offset", max(-<double>low, high), 0, MAX_TRACK_BINS)
     cdef const float *penalties = row_of("the number of penalties", costs, offsets.shape[0])
     cdef Tracks shapes = Tracks(&offsets[0, 0], penalties, offsets.shape[0])
     cdef const float *scales = row_of("the length of scale", scale, N_BINS)
@@ -44,9 +46,27 @@ def search(const float[:, ::1] power not None, choices, *, scale, starts, bins, 
     read_frame(choices, &frame)
     cdef float *room = scratch_of(scratch)
     cdef float *out = <float *>start_of(best := np.empty((3, grid.n_bins), np.float32))
+    cdef bint has_room
     with nogil:
-        kernels.search(&grid, scales, &frame, &shapes, out, room)
+        has_room = kernels.search(&grid, scales, &frame, &shapes, out, room)
+    if not has_room:
+        raise ValueError("the tracks have too many shapes")
     return best
+
+
+def peaks(const float[:, ::1] best not None, float least):
+    """Each local maximum above `least` in those rows: its index, how far past that the top of a
+    parabola lies, and its score, start and track."""
+    size("the number of rows", best.shape[0], 3)
+    cdef Py_ssize_t i
+    cdef double before, top, after
+    found = []
+    for i in range(1, best.shape[1] - 1):
+        before, top, after = best[0, i - 1], best[0, i], best[0, i + 1]
+        if top > least and top > before and top >= after:
+            between = (after - before) / (2 * (2 * top - before - after))
+            found.append((i, between, top, best[1, i], int(best[2, i])))
+    return found
 
 
 def match(const float[:, ::1] excess not None, const int32_t[::1] offsets not None, *,

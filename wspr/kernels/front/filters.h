@@ -49,3 +49,47 @@ static void fold_filter(const FilterInput *input, const Filter *filter, float *o
         memcpy(out + 2 * first, results, 2 * sizeof(float) * MIN(PIECE, n_out - first));
     }
 }
+
+/* The same for complex samples, and a stride of two of them, if the taps are those of a half-band
+ * filter: symmetric, and 0 at even distances from the middle one. Each tap stands there twice, and
+ * there is no `fold`. */
+static void halve(const FilterInput *input, const Filter *filter, float *out, long n_out) {
+    enum { PIECE = 256, TOGETHER = 8 };
+    const float *taps = filter->taps;
+    int middle = filter->n_taps / 2;
+    _Alignas(64) float x[4 * PIECE + MAX_TAPS], odd[2 * PIECE + MAX_TAPS / 2], results[2 * PIECE];
+    for (long first = 0; first < n_out; first += PIECE) {
+        fetch(input, 4 * first, 4 * PIECE + 2 * middle, x);
+        for (long i = 0; i < 2 * PIECE + middle; i += 2)
+            odd[i] = x[2 * i + 2], odd[i + 1] = x[2 * i + 3];
+        for (long i = 0; i < 2 * PIECE; i += 2)
+            for (int part = 0; part < 2; part++)
+                results[i + part] = x[2 * i + middle + part] * taps[middle];
+        for (long i = 0; i < 2 * PIECE; i += TOGETHER * LANES) {
+            vf sums[TOGETHER];
+            for (int j = 0; j < TOGETHER; j++) sums[j] = load(results + i + j * LANES);
+            for (long k = 0; k < middle / 2; k += 2) {
+                const float *early = odd + i + k, *late = odd + i + middle - 2 - k;
+                for (int j = 0; j < TOGETHER; j++)
+                    sums[j] += (load(early + j * LANES) + load(late + j * LANES)) * taps[2 * k + 2];
+            }
+            for (int j = 0; j < TOGETHER; j++) store(results + i + j * LANES, sums[j]);
+        }
+        memcpy(out + 2 * first, results, 2 * sizeof(float) * MIN(PIECE, n_out - first));
+    }
+}
+
+/* The greatest magnitude in the input, or a NaN. A float's bits sort as its magnitude does. */
+static float peak(const FilterInput *in) {
+    int16_t low = 0, high = 0;
+    int32_t most = 0, bits;
+    float magnitude;
+    if (in->pcm) {
+        for (long i = 0; i < in->n; i++) low = MIN(low, in->pcm[i]), high = MAX(high, in->pcm[i]);
+        return MAX(-low, high) * (1.f / 32768);
+    }
+    for (long i = 0; i < in->n; i++)
+        memcpy(&bits, in->floats + i, sizeof bits), most = MAX(most, bits & INT32_MAX);
+    memcpy(&magnitude, &most, sizeof most);
+    return magnitude;
+}

@@ -23,9 +23,12 @@ static void cut_frames(const Samples *band, const Framing *framing, float *frame
     for (long f = 0; f < n_frames; f++) {
         float *frame = frames + 2 * n_bins * f;
         Stretch stretch = stretch_at(band, framing->first + f * framing->hop, n_window, &spare);
-        for (int i = 0; i < n_window; i += LANES)
-            store_complex(frame + 2 * i, cscale(load_weighted(stretch, i), load(window + i)));
-        memset(frame + 2 * n_window, 0, 2 * sizeof(float) * (n_bins - n_window));
+        for (long i = 0; i < n_window; i += LANES) {
+            vf weight = load(stretch.weights + i) * load(window + i);
+            store_complex(frame + 2 * i, (vc){weight, weight});
+            for (long j = 2 * i; j < 2 * (i + LANES); j += LANES)
+                store(frame + j, load(frame + j) * load(stretch.x + j));
+        }
     }
 }
 

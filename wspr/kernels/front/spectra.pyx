@@ -9,7 +9,7 @@ BINS, HOP_SAMPLES = N_BINS, SYMBOL_SAMPLES // FRAMES_PER_SYMBOL
 
 def cut_frames(band, const float[::1] window not None, cfloat[:, ::1] frames not None, *,
                long first, int hop):
-    """Fill `frames` with windowed stretches of the band."""
+    """Fill the start of each of `frames` with a windowed stretch of the band."""
     cdef Samples samples = samples_of(band)
     within("the number of frames", frames.shape[0], 0, FAR // N_BINS)
     multiple("the window's length", window.shape[0], MAX_LANES)
@@ -59,3 +59,46 @@ def steady_peaks(const float[:, ::1] power not None, *, mean, noise):
     with nogil:
         n_found = kernels.steady_peaks(&grid, means, noises, bins)
     return [bins[i] for i in range(n_found)]
+
+
+def bumps(mean, noise, float level, int width):
+    """The middle of each `width` bins whose means are, on average, `level` times their noise, and
+    no less so than those that share two bins with them. Each comes with that ratio."""
+    cdef const float *means = row_of("the length of mean", mean, N_BINS)
+    cdef const float *noises = row_of("the length of noise", noise, N_BINS)
+    cdef float ratios[N_BINS]
+    cdef float sums[N_BINS]
+    cdef int b, k, n = N_BINS
+    within("width", width, 2, N_BINS)
+    with nogil:
+        for b in range(n):
+            ratios[b], sums[b] = means[b] / (noises[b] + <float>1e-30), 0
+        for k in range(-(width // 2), width - width // 2):
+            for b in range(max(0, -k), min(n, n - k)):
+                sums[b] += ratios[b + k]
+    found = []
+    for b in range(n):
+        if sums[b] > level * width:
+            for k in range(max(b - width + 2, 0), min(b + width - 1, n)):
+                if sums[k] > sums[b]:
+                    break
+            else:
+                found.append((b, sums[b] / width))
+    return found
+
+
+def keying(const float[:, ::1] power not None, int middle):
+    """The variance, over the even frames that were recorded, of the contrast between the odd and
+    the even tones around a bin."""
+    size("a frame's length", power.shape[1], N_BINS)
+    within("the bin", middle, 3, N_BINS - 4)
+    cdef float odd, even, contrast, total = 0, squares = 0, n = 1e-9
+    cdef Py_ssize_t f
+    with nogil:
+        for f in range(0, power.shape[0], 2):
+            even = power[f, middle - 3] + power[f, middle + 1]
+            odd = power[f, middle - 1] + power[f, middle + 3]
+            if odd + even > 0:
+                contrast = (odd - even) / (odd + even)
+                total, squares, n = total + contrast, squares + contrast * contrast, n + 1
+    return squares / n - (total / n) ** 2

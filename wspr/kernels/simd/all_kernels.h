@@ -29,8 +29,8 @@
 #include "removal/notches.h"
 
 static const Kernels KERNELS = {
-    PATH_NAME, fold_filter, cut_frames, bin_power, bin_levels, steady_peaks, blank, survey,
-    find_patches, correlate, sync_quality, search, match, align, read_cells, track, plain_llrs,
-    score_words, climb, osd, call_roll, despread, subtract, wiener, take_out, notch_width,
-    thin_cells,
+    PATH_NAME, fold_filter, halve, peak, cut_frames, bin_power, bin_levels, steady_peaks, blank,
+    survey, find_patches, correlate, sync_quality, search, match, align, read_cells, track,
+    plain_llrs, score_words, climb, osd, call_roll, despread, subtract, wiener, take_out,
+    notch_width, thin_cells,
 };

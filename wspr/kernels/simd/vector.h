@@ -181,7 +181,8 @@ INLINE float ranked(const float *values, int n, int rank) {
     vf best = splat(0);
     for (int i = 0; i < n; i += LANES) {
         vi below = {0};
-        for (int j = 0; j < n; j++) below -= splat(values[j]) < load(values + i);
+        for (int j = 0; j < n; j += LANES)
+            for (int k = 0; k < LANES; k++) below -= splat(values[j + k]) < load(values + i);
         best = vmax(best, choose(below <= rank, load(values + i), best));
     }
     float most = 0;

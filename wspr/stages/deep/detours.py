@@ -8,7 +8,7 @@ from wspr.kernels.arrays import Complex, Doubles
 from wspr.protocol.baseband import BAND_TONE_HZ, BASEBAND_RATE_HZ, NO_TONE, SYMBOL_SAMPLES
 from wspr.protocol.mode import Mode
 from wspr.stages.band import Band, Candidate, Waveform
-from wspr.stages.front.tiles import HOP_SAMPLES, between
+from wspr.stages.front.tiles import HOP_SAMPLES
 
 _PER_TONE, _REACH = 8, 16  # offsets of 0.18 Hz, up to 2.9 Hz on each side
 _OFFSETS = np.arange(-_REACH, _REACH + 1)
@@ -16,6 +16,7 @@ _GROUP = 3  # symbols that share an offset
 _CELL_LIMIT, _NATS_PER_POWER = 12.0, 0.6  # in noise powers; right for a tone of about -30 dB
 _JUMP_NATS, _SLIDE_NATS = 5.0, 1.0  # the price of a step, and of a move to the next offset
 _WORTH_NATS = 5.0  # that a path must gain over the fit, after those prices
+_ALONG = np.arange(HOP_SAMPLES, dtype=np.float32) / HOP_SAMPLES
 _BINS = np.arange(len(_OFFSETS) + 3 * _PER_TONE) - _REACH - 1.5 * _PER_TONE
 _TONES = np.exp(
     -2j * np.pi * np.outer(np.arange(SYMBOL_SAMPLES) / SYMBOL_SAMPLES, _BINS / _PER_TONE)
@@ -31,7 +32,8 @@ class Detour(NamedTuple):
     def undo(self, samples: Complex) -> Complex:
         """New samples, in which the transmission keeps to its fit."""
         knots = np.interp(np.arange(0, len(samples), HOP_SAMPLES), self.edges, self.turns)
-        angles = between((-2 * np.pi * knots).astype(np.float32))
+        knots = (-2 * np.pi * knots).astype(np.float32)
+        angles = (knots[:, None] + np.diff(knots, append=knots[-1])[:, None] * _ALONG).reshape(-1)
         turned = np.empty(len(samples), np.complex64)
         turned.real, turned.imag = np.cos(angles), np.sin(angles)
         return np.asarray(np.multiply(turned, samples, out=turned))

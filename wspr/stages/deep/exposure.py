@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from wspr.kernels.arrays import Bytes, Complex, Doubles, Floats
-from wspr.kernels.boundary import GAINS_PER_SYMBOL
+from wspr.kernels.boundary import FRAME_SYMBOLS, GAINS_PER_SYMBOL
 from wspr.protocol.baseband import SYMBOL_SAMPLES
 from wspr.protocol.mode import Mode
 from wspr.stages.band import Band, Candidate
@@ -27,6 +27,7 @@ _ADDED_NATS, _ADDED_FACTOR = 2.0, 1.1
 _STRONG_SNR, _DROWNED = 7.0, 0.4
 _OWN_HZ = 8.0  # on each side of a transmission
 _BLOCK_SAMPLES = SYMBOL_SAMPLES // GAINS_PER_SYMBOL
+_STEADY = np.broadcast_to(np.float32(1), GAINS_PER_SYMBOL * FRAME_SYMBOLS)
 
 
 class Exposure(NamedTuple):
@@ -41,18 +42,17 @@ def exposure(noise: Noise, fit: Candidate, mode: Mode, *, swell_is_gain: bool) -
     """What lies along a fit. A swell may be noise that is added, or an AGC that lifts all."""
     first, step = round(_first_middle(fit) / tiles.HOP_SAMPLES), _BLOCK_SAMPLES // tiles.HOP_SAMPLES
     rows = np.arange(first, first + step * GAINS_PER_SYMBOL * mode.n_sent, step)
-    swell = patches = np.ones(len(rows), np.float32)
-    if noise.swell is not None:
-        swell = noise.swell.take(rows, mode="clip")
+    swell = _STEADY[: len(rows)] if noise.swell is None else noise.swell.take(rows, mode="clip")
+    patches, levels = _STEADY[: len(rows)], swell
     if noise.patches:
         trust, columns = noise.patches.trust, tiles.to_column(_path_hz(fit, mode))
         at = rows.clip(0, len(trust) - 1) * tiles.N_COLUMNS + columns.astype(int)
         below, above = trust.take(at, mode="clip"), trust.take(at + 1, mode="clip")
         patches = 1 / (below + (above - below) * (columns % 1))
-    against = patches if swell_is_gain else patches * swell
+        levels = swell * patches
+    against = patches if swell_is_gain else levels
     best = np.sort(against)[int(_BEST_SHARE * len(rows))]
-    gain = swell if swell_is_gain else None
-    return Exposure(swell * patches, gain, np.minimum(best / against, 1))
+    return Exposure(levels, swell if swell_is_gain else None, np.minimum(best / against, 1))
 
 
 def track_exposed(
@@ -127,14 +127,16 @@ def power_in_usual_noise(
 ) -> float:
     """The power that would give the signal, in the usual noise, the SNR of its clearest moments."""
     first, n_blocks = int(_first_middle(replica.fit)), len(replica.gains)
-    at = np.arange(first, first + _BLOCK_SAMPLES * n_blocks, _BLOCK_SAMPLES)
-    recorded = (band.weights.take(at, mode="clip") > 0) & (at >= 0)
-    if noise.is_steady and recorded.all():
+    middles = band.weights[max(first, 0) :: _BLOCK_SAMPLES][:n_blocks]
+    if noise.is_steady and first >= 0 and np.count_nonzero(middles) == n_blocks:
         return replica.power
-    met = exposure(noise, replica.fit, mode, swell_is_gain=swell_is_gain)
-    powers = np.abs(replica.gains).astype(float) ** 2 + 1e-30
-    seen = np.average(powers / met.noise, weights=recorded * met.clarity**2 + 1e-9)
-    return float(replica.power * seen / powers.mean())
+    at = np.arange(first, first + _BLOCK_SAMPLES * n_blocks, _BLOCK_SAMPLES)
+    weights = ((band.weights.take(at, mode="clip") > 0) & (at >= 0)) + 1e-9
+    heard = powers = np.square(np.abs(replica.gains), dtype=float) + 1e-30
+    if not noise.is_steady:
+        met = exposure(noise, replica.fit, mode, swell_is_gain=swell_is_gain)
+        heard, weights = powers / met.noise, weights * met.clarity**2
+    return float(replica.power * (heard @ weights) / weights.sum() * n_blocks / powers.sum())
 
 
 def _first_middle(fit: Candidate) -> float:

@@ -51,22 +51,13 @@ def search(
         best = kernel.search(
             view.power, choices, scale=scale, starts=some, bins=bins, tracks=tracks, scratch=scratch
         )
-        for i in _peaks(best[0], min_score * deviation):
+        for i, between, top, start, track in kernel.peaks(best, min_score * deviation):
             if low <= first_bin + i <= high:
-                (before, top, after), (_, start, _), (_, track, _) = best[:, i - 1 : i + 2].tolist()
-                between = (after - before) / (2 * (2 * top - before - after))
-                drift_hz, bend_hz = shapes[int(track)]
+                drift_hz, bend_hz = shapes[track]
                 freq_hz = (first_bin + i + between - MIDDLE_BIN) * BIN_HZ - bend_hz / 3
                 dt_s = start_to_dt_s(start * HOP_SAMPLES)
                 found.append(Candidate(freq_hz, dt_s, drift_hz, bend_hz, 0.0, top / deviation))
     return sorted(found, key=lambda candidate: -candidate.score)
-
-
-def _peaks(scores: Floats, least: float) -> list[int]:
-    """The index of each local maximum above `least`."""
-    inner = scores[1:-1]
-    is_peak = (inner > np.maximum(scores[:-2], least)) & (inner >= scores[2:])
-    return [i + 1 for i in is_peak.nonzero()[0].tolist()]
 
 
 @lru_cache(maxsize=8)

@@ -18,6 +18,7 @@ _Step = Callable[[_Block, bool], _Block]
 
 _MIDDLE_RATE_HZ = 2 * BASEBAND_RATE_HZ
 _BLOCK_SAMPLES = 1 << 17  # small enough to stay in the cache
+_EIGHTHS = np.exp(-2j * np.pi * np.arange(8) / 8).astype(np.complex64)
 
 
 def condition(samples: ArrayLike, rate: float = AUDIO_RATE_HZ) -> Band:
@@ -56,15 +57,14 @@ class Downconverter:
             if not self._is_usual:
                 self._steps.append(_Resampler(rate, AUDIO_RATE_HZ, is_complex=False))
             # 1500 Hz is an eighth of the rate, so the filter can do the mixing as it goes.
-            oscillator = np.exp(-2j * np.pi * np.arange(8) / 8)
-            self._steps.append(_Decimator(_low_pass(80, 16, 7.8), 16, oscillator, 1))
+            self._steps.append(_Decimator(_low_pass(80, 16, 7.8, 1), 16, _EIGHTHS))
         else:
             if centre_hz or not is_complex:
                 self._steps.append(_Mixer(-centre_hz / rate))
             if rate == BASEBAND_RATE_HZ:
                 return
             self._steps.append(_Resampler(rate, _MIDDLE_RATE_HZ, is_complex=True))
-        self._steps.append(_Decimator(_low_pass(64, 2, 6.0), 2, np.tile([1, 1j], 4), 2))
+        self._steps.append(_Decimator(_low_pass(64, 2, 6.0, 2), 4, None))
 
     def feed(self, samples: _Block) -> Complex:
         """The baseband that these further samples complete. Those of int16 are scaled to ±1."""
@@ -87,18 +87,16 @@ class Downconverter:
 
 
 @cache
-def _low_pass(n_each_side: int, factor: int, kaiser_beta: float) -> Floats:
+def _low_pass(n_each_side: int, factor: int, kaiser_beta: float, floats_per_sample: int) -> Floats:
     """Taps that cut off at the Nyquist frequency left after decimating by `factor`."""
     offsets = np.arange(-n_each_side, n_each_side)
     taps = np.sinc(offsets / factor) * np.kaiser(2 * n_each_side + 1, kaiser_beta)[:-1]
-    return np.asarray(taps / taps.sum(), np.float32)
+    return np.repeat(taps / taps.sum(), floats_per_sample).astype(np.float32)
 
 
 class _Decimator:
-    def __init__(self, taps: Floats, factor: int, fold: _Block, floats_per_sample: int) -> None:
-        self._taps = np.repeat(taps, floats_per_sample)
-        self._stride = factor * floats_per_sample
-        self._fold = fold.astype(np.complex64)
+    def __init__(self, taps: Floats, stride_floats: int, fold: Complex | None) -> None:
+        self._taps, self._stride, self._fold = taps, stride_floats, fold
         self._kept = np.zeros(len(self._taps) // 2, np.float32)
 
     def __call__(self, block: _Block, last: bool) -> Complex:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wspr.kernels.arrays import Complex, Floats
-from wspr.kernels.front.noise import MIN_ROWS, SYMBOL_ROWS, find_patches
+from wspr.kernels.front.noise import MIN_ROWS, SYMBOL_ROWS, find_patches, ramped
 from wspr.kernels.front.noise import survey as survey_tiles
 from wspr.stages.band import Band
 from wspr.stages.front import tiles
@@ -20,6 +20,7 @@ _MUTED_BELOW = 1e-5  # of the median level: that is a gap in the recording, and 
 _WORTH_A_SWELL = 1.1
 _WORTH_A_SHELF, _SHELF_LEVEL = 8.0, 3.0  # times the floor
 _WORTH_PATCHES = 2.0  # times its usual level, in the mean of some column
+_OVER_A_SYMBOL = np.full(SYMBOL_ROWS, 1 / SYMBOL_ROWS, np.float32)
 
 
 class Patches(NamedTuple):
@@ -50,8 +51,8 @@ class Noise(NamedTuple):
             samples = tiles.filtered(samples, self.patches.gains, work)
         if self.swell is not None:
             trust = np.reciprocal(self.swell)
-            gains = trust / np.sqrt(_around(trust, SYMBOL_ROWS).mean(axis=0))
-            samples = samples * tiles.between(gains)
+            around = np.correlate(_mirrored(trust, SYMBOL_ROWS), _OVER_A_SYMBOL)
+            samples = ramped(samples, trust / np.sqrt(around))
         return samples
 
 
@@ -70,9 +71,9 @@ def measure_noise(band: Band, work: Workspace, interest: Floats | float = 1.0) -
     if (survey.usual * interest).max() > _WORTH_A_SHELF * floor:
         spectrum = tiles.spectrum(survey.noise.even(band.samples, work), work)
         always = np.repeat(
-            2 * _around(survey.usual, 3).max(axis=0), len(spectrum) // tiles.N_COLUMNS
+            2 * _highest_of_3(survey.usual), len(spectrum) // tiles.N_COLUMNS
         )
-        level = np.minimum(_around(spectrum, 3).max(axis=0) / survey.share, always)
+        level = np.minimum(_highest_of_3(spectrum) / survey.share, always)
         shelf = np.sqrt(np.minimum(1, _SHELF_LEVEL * floor / level), dtype=np.float32)
         survey = _Survey(Band(tiles.shaped(band.samples, shelf, work), band.weights), work)
     return Noise(survey.noise.swell, shelf, survey.patches(interest), floor)
@@ -94,24 +95,31 @@ class _Survey:
         levels, self.usual, floor = survey_tiles(self._ratios, work.floats)
         median = np.sort(levels)[len(levels) // 2]
         self.usual *= median
-        is_muted = levels < _MUTED_BELOW * median
-        self._ratios[is_muted] = 0
-        levels, swell = np.where(is_muted, 1, levels / median), None
-        if levels.mean() * (1 / levels).mean() > _WORTH_A_SWELL:
+        levels, swell = levels / median, None
+        if len(muted := np.flatnonzero(levels < _MUTED_BELOW)):
+            self._ratios[muted], levels[muted] = 0, 1
+        if levels.sum() * (1 / levels).sum() > _WORTH_A_SWELL * len(levels) ** 2:
             swell = np.interp(np.arange(self._n_rows), self._rows, levels).astype(np.float32)
         self.noise = Noise(swell, floor=float(floor * median))
 
     def patches(self, interest: Floats | float) -> Patches | None:
         """Tiles that stand above their row's and column's levels by more than chance, if there are
         enough of them in a column of interest."""
-        if not self.usual.any() or (self._ratios.mean(axis=0) * interest).max() <= _WORTH_PATCHES:
+        if not self.usual.any():
+            return None
+        means = np.full(len(self._rows), 1 / len(self._rows), np.float32) @ self._ratios
+        if (means * interest).max() <= _WORTH_PATCHES:
             return None
         ratios = np.zeros((self._n_rows, tiles.N_COLUMNS), np.float32)
         ratios[self._rows] = self._ratios
         return Patches(*find_patches(ratios))
 
 
-def _around(values: Floats, n: int) -> Floats:
-    """n rows, so that each column holds the values around one; the ends are mirrored."""
-    padded = np.concatenate([values[n // 2 : 0 : -1], values, values[-2 : -n // 2 - 1 : -1]])
-    return np.array([padded[i : i + len(values)] for i in range(n)])
+def _mirrored(values: Floats, n: int) -> Floats:
+    """With room at the ends for the n values around each."""
+    return np.concatenate([values[n // 2 : 0 : -1], values, values[-2 : -n // 2 - 1 : -1]])
+
+
+def _highest_of_3(values: Floats) -> Floats:
+    padded = _mirrored(values, 3)
+    return np.asarray(np.maximum(values, np.maximum(padded[:-2], padded[2:])))

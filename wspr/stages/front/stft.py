@@ -28,6 +28,7 @@ def stft_power(
     shifting = np.array(window, np.float32)
     sums = np.zeros(n_bins, np.float32)
     shifting[1::2] *= -1  # moves 0 Hz to the middle bin
+    plan.input[:, len(window) :] = 0
     for row in range(0, len(out), batch):
         rows = out[row : row + batch]
         cut_frames(band, shifting, plan.input[: len(rows)], first=first + row * hop, hop=hop)

@@ -1,9 +1,9 @@
 """Finding a carrier that sweeps through the band, as from a switching supply, and taking it out."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from wspr.kernels.arrays import Complex, Doubles, Floats
+from wspr.kernels.front.noise import best_path
 from wspr.protocol.baseband import BASEBAND_RATE_HZ, SYMBOL_SAMPLES
 from wspr.stages.band import Band
 from wspr.stages.front import tiles
@@ -12,7 +12,7 @@ from wspr.stages.front.waterfall import FRAMES_PER_SYMBOL, Waterfall
 
 _SIDE_BINS = (-9, -7, -5, 5, 7, 9)  # beyond a carrier's own width: what a ridge must stand above
 _MOST_CONTRAST = 10.0  # so that a ridge that is always there beats a louder one that is not
-_MOVE_NATS = 0.1 * np.abs(np.arange(-4, 5))  # the price of each move in a symbol, up to 4 Hz/s
+_MOVE_NATS = 0.1 * np.abs(np.arange(-4, 5, dtype="f4"))  # of each move in a symbol, up to 4 Hz/s
 _LEAST_NATS = 1.6  # a mean along the smoothed path, counted where that is the loudest place nearby
 _TONE_BINS = 6  # what is nearby: as far as a beacon's tones stray from its path
 _LEAST_SPAN_HZ = 2.0  # with less it is a steady carrier, and has had its turn
@@ -24,9 +24,10 @@ _PHASE_HOPS, _SMOOTH_HOPS, _GAIN_HOPS = 17, 41, 61
 def find_sweep(view: Waterfall) -> Doubles | None:
     """The frequency, in each symbol's time, of the plainest ridge, if that moves far."""
     power = view.power[::FRAMES_PER_SYMBOL]
-    sides = sum(np.roll(power, bins, axis=1) for bins in _SIDE_BINS) / len(_SIDE_BINS)
+    wrapped = np.hstack([power[:, _SIDE_BINS[0] :], power, power[:, : _SIDE_BINS[-1]]])
+    sides = sum(wrapped[:, b - _SIDE_BINS[0] :][:, :N_BINS] for b in _SIDE_BINS) / len(_SIDE_BINS)
     nats = np.log(np.clip(power / (sides + 1e-30), 1, _MOST_CONTRAST))
-    path = _smoothed(_best_path(nats), _PATH_SYMBOLS)
+    path = _smoothed(best_path(nats, _MOVE_NATS), _PATH_SYMBOLS)
     rows = np.flatnonzero(power.any(axis=1))[:, None]
     bins = (np.rint(path[rows]).astype(int) + np.arange(-_TONE_BINS, _TONE_BINS + 1)) % N_BINS
     is_on_path = np.abs(power[rows, bins].argmax(axis=1) - _TONE_BINS) <= 1
@@ -47,21 +48,6 @@ def remove_sweep(band: Band, path_hz: Doubles) -> None:
     carrier = _phasors(angles)
     gains = _gains(band, carrier, _GAIN_HOPS)
     band.samples[:] -= carrier * (_to_samples(gains.real) + 1j * _to_samples(gains.imag))
-
-
-def _best_path(nats: Floats) -> Doubles:
-    """Viterbi's search for one bin in each row, for the most nats less the prices of moves."""
-    reach = len(_MOVE_NATS) // 2
-    totals = np.full((len(nats) + 1, nats.shape[1] + 2 * reach), -np.inf, np.float32)
-    totals[0] = 0
-    ways = sliding_window_view(totals, nats.shape[1], axis=1)  # [row, move, bin]
-    prices = _MOVE_NATS.astype(np.float32)[:, None]
-    for i, row in enumerate(nats):
-        totals[i + 1, reach:-reach] = row + (ways[i] - prices).max(axis=0)
-    path = [int(totals[-1].argmax()) - reach]
-    for earlier in ways[-2:0:-1]:
-        path.append(path[-1] + int((earlier[:, path[-1]] - _MOVE_NATS).argmax()) - reach)
-    return np.array(path[::-1], float)
 
 
 def _gains(band: Band, carrier: Complex, n_hops: int) -> Complex:

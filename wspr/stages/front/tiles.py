@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from wspr.kernels.arrays import Complex, Floats
-from wspr.kernels.front.noise import COLUMNS
+from wspr.kernels.front.noise import COLUMNS, ramped
 from wspr.protocol.baseband import BASEBAND_RATE_HZ
 from wspr.stages.band import Band
 from wspr.stages.front.stft import stft_power
@@ -39,14 +39,8 @@ def power(band: Band, work: Workspace) -> Floats:
 
 def recorded(weights: Floats) -> NDArray[np.bool_]:
     """Which rows lie clear of padding and of gaps."""
-    hops = (weights[::HOP_SAMPLES] > 0) & (weights[HOP_SAMPLES // 2 :: HOP_SAMPLES] > 0)
-    return np.asarray(hops & np.append(False, hops[:-1]))
-
-
-def between(values: Floats, n_steps: int = HOP_SAMPLES) -> Floats:
-    """Straight lines from each value to the next, in a circle: by default, from rows to samples."""
-    ramps = np.linspace([1, 0], [0, 1], n_steps, endpoint=False, dtype=np.float32).T
-    return np.asarray(np.stack([values, np.roll(values, -1)], axis=1) @ ramps).reshape(-1)
+    hops = np.logical_and(weights[::HOP_SAMPLES], weights[HOP_SAMPLES // 2 :: HOP_SAMPLES])
+    return np.concatenate([[False], hops[1:] & hops[:-1]])
 
 
 def spectrum(samples: Complex, work: Workspace) -> Floats:
@@ -65,8 +59,9 @@ def shaped(samples: Complex, gains: Floats, work: Workspace) -> Complex:
     n = len(samples)
     forward, inverse = work.plan(1, n), work.plan(1, n, inverse=True)
     forward.input[0] = samples
-    response = between((gains / n).astype(np.float32), n // N_STRIPS)
-    np.multiply(forward.run(), np.roll(response, (n + n // N_STRIPS) // 2), out=inverse.input)
+    strips = np.arange(0.5, n, HOP_SAMPLES) * (N_STRIPS / n) + (N_STRIPS - 1) / 2
+    response = np.interp(strips, np.arange(N_STRIPS), gains / n, period=N_STRIPS)
+    inverse.input[0] = ramped(forward.run()[0], response.astype(np.float32))
     return np.array(inverse.run()[0])
 
 

@@ -23,12 +23,11 @@ _WHITEN_ABOVE = 1.6  # a bin louder than this many times the noise is scaled dow
 # Where the floor on one side of a signal is this many times that on the other, as on a filter's
 # skirt, only the signal's own bins tell its noise.
 _EDGE_RATIO, _SIDE_BINS, _OWN_BINS = 2.5, 32, 3
+_SIDES = np.outer([-1, 1], np.arange(1, _SIDE_BINS + 1))
 _SKIRT_SHARE = 0.01
 # Times the noise, as a mean over a signal's width: one of about -30 dB. Noise stays under 1.25.
 _BUMP_LEVEL, _SIGNAL_BINS = 1.35, 7
-_TONES_NEARBY = np.arange(-2, 3)[:, None] + np.arange(-3, 4, 2)  # [middle, tone], in bins
 _KEYED_VARIANCE = 0.25  # noise has 0.2, and a beacon that fades slowly 0.5
-_OVERLAPPING_BINS = np.arange(2 - _SIGNAL_BINS, _SIGNAL_BINS - 1)
 
 
 class Waterfall(NamedTuple):
@@ -41,13 +40,12 @@ class Waterfall(NamedTuple):
     def noise_power(self, freq_hz: float) -> float:
         """The power that a sample would have if the whole band were as noisy as here."""
         at = to_bin(freq_hz)
-        around = self.mean.take(range(at - _SIDE_BINS, at + _SIDE_BINS + 1), mode="wrap").tolist()
-        sides = around[:_SIDE_BINS], around[-_SIDE_BINS:]
-        low, high = sorted(sorted(side)[_SIDE_BINS // 3] for side in sides)
+        (sides := self.mean.take(at + _SIDES, mode="wrap")).sort()
+        low, high = sorted(sides[:, _SIDE_BINS // 3].tolist())
         level = self.noise[at]
         if high > _EDGE_RATIO * low:
-            own = sorted(around[_SIDE_BINS - _OWN_BINS : _SIDE_BINS + _OWN_BINS + 1])[_OWN_BINS]
-            level = min(max(own, low), high)
+            own = self.mean.take(range(at - _OWN_BINS, at + _OWN_BINS + 1), mode="wrap")
+            level = min(max(sorted(own)[_OWN_BINS], low), high)
         return float(level) / WINDOW_GAIN
 
     def median_noise_power(self, range_hz: Span) -> float:
@@ -67,19 +65,15 @@ class Waterfall(NamedTuple):
     def bumps_hz(self, level: float) -> list[float]:
         """The middle of each stretch as wide as a signal that is `level` times the noise, and
         louder than those that overlap it. Loudest first."""
-        ratios = self.mean / (self.noise + np.float32(1e-30))
-        means = np.convolve(ratios, np.ones(_SIGNAL_BINS) / _SIGNAL_BINS, "same")
-        bins = np.flatnonzero(means > level)
-        around = means.take(bins[:, None] + _OVERLAPPING_BINS, mode="clip")
-        bins = bins[means[bins] == around.max(axis=1)]
-        return [(b - MIDDLE_BIN) * BIN_HZ for b in bins[np.argsort(-means[bins])].tolist()]
+        found = spectra.bumps(self.mean, self.noise, level, _SIGNAL_BINS)
+        return [(b - MIDDLE_BIN) * BIN_HZ for b, _ in sorted(found, key=lambda bump: -bump[1])]
 
     def is_keyed(self, freq_hz: float) -> bool:
         """Whether power keeps changing between the odd and the even tones of a signal near here,
         however long its symbols are."""
-        tones = self.power[::2].take(to_bin(freq_hz) + _TONES_NEARBY, axis=1, mode="clip")
-        contrast = tones @ np.array([-1, 1, -1, 1], np.float32) / (tones.sum(axis=2) + 1e-30)
-        return bool(contrast[tones[:, 0, 0] > 0].var(axis=0).max() > _KEYED_VARIANCE)
+        middle = min(max(to_bin(freq_hz), 5), N_BINS - 6)  # so that every tone is in the band
+        nearby = range(middle - 2, middle + 3)
+        return any(spectra.keying(self.power, b) > _KEYED_VARIANCE for b in nearby)
 
     def before_filter(self, gains: Floats) -> "Waterfall":
         """With the levels from before equal strips of the band were multiplied by `gains`."""
