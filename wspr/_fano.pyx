@@ -1,6 +1,6 @@
 """The Fano sequential decoder."""
 
-from libc.math cimport expf, fminf, log2f, lrintf
+from libc.math cimport M_LOG2E, expf, fabsf, log2f, lrintf
 from libc.stdint cimport int16_t, int32_t, int64_t, uint64_t
 
 from wspr._encode cimport ENCODE, MAX_BITS, TAIL_BITS, payload_bits_of
@@ -11,6 +11,9 @@ cdef struct Node:
     int32_t metrics[4]  # of the code bit pairs 00, 01, 10 and 11
     int32_t ranked[2]  # of this node's two branches, best first
     int tried  # which of those is being tried
+
+cdef enum:
+    CERTAIN_LLR = 17  # from here on, 1 + exp(-llr) is 1 in a float
 
 cdef enum Move:
     FORWARD, BACK, LOWER
@@ -105,15 +108,16 @@ def llr_metrics(const float[::1] llrs not None, float scale, float bias, float m
     cdef Py_ssize_t node
     cdef int half, bit
     cdef int32_t metrics[2][2]
-    cdef float against, bits
+    cdef float size, doubt, against, most = log2f(1 + expf(max_llr))
     if out.shape[1] != 4 or llrs.shape[0] != 2 * out.shape[0]:
         raise ValueError(f"out must have a row of 4 for each two of the {llrs.shape[0]} llrs")
     with nogil:
         for node in range(out.shape[0]):
             for half in range(2):
-                for bit in range(2):
-                    against = fminf((1 - 2 * bit) * llrs[2 * node + half], max_llr)
-                    bits = 1 - bias - log2f(1 + expf(against))
-                    metrics[half][bit] = <int16_t>lrintf(scale * bits)
+                size, bit = fabsf(llrs[2 * node + half]), llrs[2 * node + half] > 0
+                doubt = log2f(1 + expf(-size)) if size < CERTAIN_LLR else 0
+                against = doubt + size * <float>M_LOG2E if size < max_llr else most
+                metrics[half][bit] = <int16_t>lrintf(scale * (1 - bias - doubt))
+                metrics[half][1 - bit] = <int16_t>lrintf(scale * (1 - bias - against))
             for bit in range(4):
                 out[node, bit] = metrics[0][bit >> 1] + metrics[1][bit & 1]

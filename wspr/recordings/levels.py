@@ -1,5 +1,6 @@
 """Watching the input's level: its overloads, and the two faults of a badly set sound card."""
 
+from itertools import count
 from math import ceil
 from typing import Any
 
@@ -34,17 +35,13 @@ class Overloads:
         used, full = block[:, self._used], 2.0**15 if block.dtype == np.int16 else 1.0
         least = used.dtype.type(_FULL_SCALE * full)
         if least <= full * peak(used.ravel()) <= full / _FULL_SCALE:
-            is_over = (used >= least) | (used <= -least)
-            seconds = range(
-                int(first_frame / self._rate), int((first_frame + len(used)) / self._rate) + 1
-            )
-            for second in seconds:
-                start, end = (
-                    max(ceil(s * self._rate) - first_frame, 0) for s in (second, second + 1)
-                )
-                self._counts[second] = self._counts.get(second, 0) + int(
-                    np.count_nonzero(is_over[start:end])
-                )
+            is_over, start = (used >= least) | (used <= -least), 0
+            for second in count(int(first_frame / self._rate)):
+                end = max(ceil((second + 1) * self._rate) - first_frame, 0)
+                if n_over := int(np.count_nonzero(is_over[start:end])):
+                    self._counts[second] = self._counts.get(second, 0) + n_over
+                if (start := end) >= len(used):
+                    break
             while len(self._counts) > _KEPT_S:
                 del self._counts[next(iter(self._counts))]
 

@@ -7,7 +7,7 @@ from wspr.decoder.depths import Quarry
 from wspr.decoder.one_slot.attempt import Attempt
 from wspr.decoder.one_slot.hearing import Hearing
 from wspr.decoder.one_slot.residual import Residual
-from wspr.stages.band import Band, Span
+from wspr.stages.band import Band, Candidate, Span
 from wspr.stages.deep.antennas import Offset, separated, separation, stack, summed
 from wspr.stages.front.waterfall import Waterfall, waterfall
 from wspr.stages.workspace import Workspace
@@ -51,6 +51,9 @@ class CombinedHearing(Hearing):
             rows = zip(*self.fresh(), self._works, strict=True)
             self._view = summed([waterfall(Band(x, w), work=work) for x, w, work in rows])
         return self._view
+
+    def forget(self, near: Candidate | None = None) -> None:
+        super().forget()
 
     def _stacked(self) -> Band:
         return stack([m.offset.undone(m.residual.hearing.fresh()) for m in self._members])

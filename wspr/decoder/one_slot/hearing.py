@@ -8,7 +8,13 @@ from wspr.stages.front.blanker import blank_static
 from wspr.stages.front.noise import Noise, measure_noise, measure_swell
 from wspr.stages.front.stft import N_BINS
 from wspr.stages.front.tiles import COLUMNS_HZ, N_COLUMNS
-from wspr.stages.front.waterfall import WINDOW_GAIN, Waterfall, completed, rough_waterfall
+from wspr.stages.front.waterfall import (
+    WINDOW_GAIN,
+    Waterfall,
+    completed,
+    refreshed,
+    rough_waterfall,
+)
 from wspr.stages.workspace import Workspace
 
 _BLANK_AGAIN_BELOW = 0.7  # of the band's power when it was last blanked
@@ -31,6 +37,7 @@ class Hearing:
         self._even: Band | None = None
         self._is_stale = False  # whether the samples have changed since that was made
         self._view: Waterfall | None = None
+        self._changes: list[Candidate] = []  # that the view does not yet show
         self._is_rough, self._blanked_at_power = False, np.inf
 
     def even(self) -> Band:
@@ -46,8 +53,13 @@ class Hearing:
 
     def rough_view(self) -> Waterfall:
         """The waterfall of that, in which the odd frames may be missing."""
+        if self._view and self._changes:
+            self._view = refreshed(
+                self._view, self.fresh(), self._changes, self._work, is_rough=self._is_rough
+            )
         if not self._view:
             self._view, self._is_rough = rough_waterfall(self.fresh(), self._work), True
+        self._changes = []
         return self._view
 
     def view(self) -> Waterfall:
@@ -62,13 +74,14 @@ class Hearing:
         view, shelf = self.rough_view(), self.noise.shelf
         return view if shelf is None else view.before_filter(shelf)
 
-    def forget(self) -> None:
-        """The waterfall is out of date."""
-        self._view, self._is_stale = None, True
+    def forget(self, near: Candidate | None = None) -> None:
+        """The waterfall is out of date, everywhere or near one place."""
+        self._view, self._is_stale = self._view if near else None, True
+        self._changes += [near] if near else []
 
     def prepare(self) -> bool:
         """Blank static, which shows better as strong signals go. Says whether the view is new."""
-        if self._view:
+        if self._view and not self._changes:
             return False
         if self._blanked_at_power == np.inf:
             self.noise = measure_swell(self._unblanked, self._work)

@@ -131,7 +131,7 @@ class Residual:
                 if signal.remnant or signal.replica.noise < _CLEANER_BELOW * old.noise:
                     self._disturb(signal.replica.fit)
                 signal.stale, signal.remnant, signal.notch = False, None, None
-                self.hearing.forget()
+                self.hearing.forget(signal.replica.fit)
 
     def separate(self, places: list[Candidate]) -> None:
         """Fit the signals at each place in turn: the first to be subtracted took from the rest."""
@@ -154,6 +154,8 @@ class Residual:
 
     def _subtract(self, tones: Bytes, attempt: Attempt, earlier: Replica | None) -> Replica:
         fit, noise = earlier.fit if earlier else attempt.fit, self.hearing.noise
+        if attempt.detour:
+            self.hearing.forget()  # it strays from its fit
         return subtract_exposed(
             self.band,
             noise,
@@ -173,4 +175,4 @@ class Residual:
 
     def _changed(self, place: Candidate) -> None:
         self.changes.append(place)
-        self.hearing.forget()
+        self.hearing.forget(place)

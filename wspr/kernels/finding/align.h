@@ -212,9 +212,8 @@ static int align(const Samples *bands, const Aim *aim, Aligned *out, float *scra
 
     for (int a = 0; a < strip.n_antennas; a++) {
         float *z = strip.antennas[a].z;
-        narrow(bands + a, fit, first, step, strip.n, z);
+        narrow(bands + a, fit, first, step, strip.n, 1.5f, z);
         for (int m = strip.n; m < strip.n + MAX_LANES; m++) z[m] = z[PLANE + m] = 0;
-        derotate(z, PLANE, strip.n, middle, NARROW, &(Fit){.freq = -1.5});
         make_pilots(&strip, strip.antennas + a, 0);
     }
     fit->score = scan_starts(&strip, lead - reach, lead + reach, &start);

@@ -9,7 +9,8 @@
 
 enum {
     DECIMATION = SYMBOL_SAMPLES / NARROW,
-    NARROW_TAPS = 4 * DECIMATION,
+    NARROW_PHASES = 4, /* outputs that each sample of the band adds to */
+    NARROW_TAPS = NARROW_PHASES * DECIMATION,
 };
 
 /* What makes up for the narrowing filter's droop at the inner and at the outer tones. */
@@ -22,59 +23,85 @@ INLINE double fit_turns(const Fit *fit, double symbols) {
     return symbols * (fit->freq + x * (fit->drift / 4 + x * fit->bend / 3));
 }
 
+/* The mixer keeps one frequency while the fit's is within so many tone spacings of it. */
+#define MIXER_SLACK .2
+
 /* Four boxcars in a row: their nulls lie on everything that decimation folds onto the signal. */
 static void narrow_taps(float *taps) {
-    memset(taps, 0, sizeof(float) * NARROW_TAPS);
-    taps[1] = taps[2] = .5f; /* centres the filter between samples 31 and 32 */
-    for (int pass = 0; pass < 4; pass++) {
-        for (int k = 1; k < NARROW_TAPS; k++) taps[k] += taps[k - 1];
-        for (int k = NARROW_TAPS - 1; k >= 0; k--)
-            taps[k] = (taps[k] - (k >= DECIMATION ? taps[k - DECIMATION] : 0)) / DECIMATION;
+    for (int k = 0; k < NARROW_TAPS; k += LANES) {
+        vf sum = {0};
+        for (int edge = 0; edge < 4; edge++) /* each adds a cubic, at two neighbouring places */
+            for (int late = 0; late < 2; late++) {
+                vf n = vmax(lane_index() + (float)(k - late - edge * DECIMATION), splat(0));
+                sum += (const float[]){1, -4, 6, -4}[edge] * n * (n + 1) * (n + 2);
+            }
+        store(taps + k, sum * (1.f / 12 / (DECIMATION * DECIMATION * DECIMATION * DECIMATION)));
     }
 }
 
-/* Follow `fit` down to 0 Hz and decimate. Sample m of the planar output `z` stands for
- * the 16 samples from first + m * `step`; n is a multiple of NARROW. The step is 16, or a little
- * more, and then a sample is passed over now and again. */
-static void narrow(const Samples *band, const Fit *fit, long first, double step, int n, float *z) {
-    enum { PHASES = NARROW_TAPS / DECIMATION, VECTORS = DECIMATION / LANES };
-    float taps[NARROW_TAPS];
-    Spare spare;
-    vc unfinished[PHASES] = {{{0}, {0}}}; /* each block of 16 samples adds to four outputs */
-    narrow_taps(taps);
-    for (int m = -NARROW; m < n; m += NARROW) {
-        long at = first + lrint(m * step) + (NARROW_TAPS - DECIMATION) / 2;
-        Stretch stretch = stretch_at(band, at, SYMBOL_SAMPLES, &spare);
-        double symbols = (at - fit->start) / SYMBOL_SAMPLES - N_SYMBOLS / 2;
-        double turns = fit_turns(fit, symbols);
-        double per_sample = (turns - fit_turns(fit, symbols + 1)) / SYMBOL_SAMPLES;
-        /* The oscillator is the product of a coarse one and a fine one, 16 samples of each. */
-        float coarse[2 * DECIMATION], coarse_step = (float)fraction(per_sample * DECIMATION);
-        vc fine[VECTORS], finished[NARROW];
-        for (int j = 0; j < DECIMATION; j += LANES) {
-            vf index = lane_index() + (float)j;
-            store_planar(coarse + j, DECIMATION,
-                         phasor(index * coarse_step + (float)fraction(-turns)));
-            fine[j / LANES] = phasor(index * (float)per_sample);
-        }
-        for (int j = 0; j < NARROW; j++) {
-            for (int v = 0; v < VECTORS; v++) {
-                vc oscillator = cmul(csplat(coarse[j], coarse[DECIMATION + j]), fine[v]);
-                vc mixed = cmul(load_weighted(stretch, j * DECIMATION + v * LANES), oscillator);
-                for (int p = 0; p < PHASES; p++) {
-                    vc part = cscale(mixed, load(taps + p * DECIMATION + v * LANES));
-                    unfinished[p] = p || v ? cadd(unfinished[p], part) : part;
-                }
+/* One symbol's length of the band, times the mixer's. Each 16 samples add to four outputs, of which
+ * three are left `unfinished`. Writes the 16 that are finished. */
+INLINE void narrow_symbol(Stretch stretch, const float *mixer, const float *taps, vc *unfinished,
+                          float *z) {
+    vc finished[NARROW];
+    for (long j = 0; j < NARROW; j++) {
+        for (int i = 0; i < DECIMATION; i += LANES) {
+            vc mixed = cmul(load_weighted(stretch, j * DECIMATION + i),
+                            load_planar(mixer + j * DECIMATION + i, SYMBOL_SAMPLES));
+            for (int p = 0; p < NARROW_PHASES; p++) {
+                vc part = cscale(mixed, load(taps + p * DECIMATION + i));
+                unfinished[p] = p || i ? cadd(unfinished[p], part) : part;
             }
-            finished[j] = unfinished[PHASES - 1];
-            for (int p = PHASES - 1; p; p--) unfinished[p] = unfinished[p - 1];
         }
-        for (int j = 0; j < NARROW && m >= 0; j += 4) {
-            const vc *f = finished + j;
-            store_sums(z + m + j, f[0].re, f[1].re, f[2].re, f[3].re);
-            store_sums(z + PLANE + m + j, f[0].im, f[1].im, f[2].im, f[3].im);
-        }
+        finished[j] = unfinished[NARROW_PHASES - 1];
+        for (int p = NARROW_PHASES - 1; p; p--) unfinished[p] = unfinished[p - 1];
     }
+    for (const vc *f = finished; f < finished + NARROW; f += 4, z += 4) {
+        store_sums(z, f[0].re, f[1].re, f[2].re, f[3].re);
+        store_sums(z + PLANE, f[0].im, f[1].im, f[2].im, f[3].im);
+    }
+}
+
+/* Follow `fit` down to 0 Hz and decimate, and then move it up by `lift` tones. Sample m of the
+ * planar output `z` stands for the 16 samples from first + m * `step`; n is a multiple of NARROW.
+ * The step is 16, or a little more, and then a sample is passed over now and again.
+ *
+ * The mixer starts afresh in each symbol, at nearly the right frequency. What that leaves of the
+ * fit's phase is taken out of the outputs. */
+static void narrow(const Samples *band, const Fit *fit, long first, double step, int n, float lift,
+                   float *z) {
+    enum { SYMBOLS = ROUND_UP(PLANE / NARROW + 2, MAX_LANES), LEAD = (NARROW_TAPS - DECIMATION) / 2 };
+    _Alignas(32) float taps[NARROW_TAPS], mixer[2 * SYMBOL_SAMPLES], wraps[2 * SYMBOLS];
+    float freqs[SYMBOLS], phases[SYMBOLS], slopes[SYMBOLS]; /* symbol 0 only fills the filter */
+    long starts[SYMBOLS];
+    int n_symbols = n / NARROW + 1;
+    memset(wraps, 0, sizeof wraps);
+    for (int i = 0; i < n_symbols; i++) {
+        starts[i] = first + LEAD + (long)floor((i - 1) * NARROW * step + .5);
+        double symbols = (starts[i] - fit->start) / SYMBOL_SAMPLES - N_SYMBOLS / 2;
+        double turns = fit_turns(fit, symbols), freq = fit_turns(fit, symbols + 1) - turns;
+        freqs[i] = i && fabs(freq - freqs[i - 1]) < MIXER_SLACK ? freqs[i - 1] : freq;
+        if (i) wraps[i] = fraction((double)freqs[i - 1] * (starts[i] - starts[i - 1]) / SYMBOL_SAMPLES);
+        slopes[i] = (freqs[i] - freq + lift) / NARROW;
+        phases[i] = fraction(lift * i - turns) - (freqs[i] - freq) / NARROW;
+    }
+    for (int i = 0; i < n_symbols; i += LANES) store_planar(wraps + i, SYMBOLS, phasor(load(wraps + i)));
+    narrow_taps(taps);
+    Spare spare;
+    vc unfinished[NARROW_PHASES] = {{{0}, {0}}};
+    for (int i = 0; i < n_symbols; i++) {
+        for (int j = 0; j < SYMBOL_SAMPLES && (!i || freqs[i] != freqs[i - 1]); j += LANES)
+            store_planar(mixer + j, SYMBOL_SAMPLES,
+                         phasor((lane_index() + (float)j) * (-freqs[i] / SYMBOL_SAMPLES)));
+        for (int p = 1; p < NARROW_PHASES; p++)
+            unfinished[p] = cmul(unfinished[p], csplat(wraps[i], wraps[SYMBOLS + i]));
+        narrow_symbol(stretch_at(band, starts[i], SYMBOL_SAMPLES, &spare), mixer, taps, unfinished,
+                      z + MAX(i - 1, 0) * NARROW);
+    }
+    for (int i = 1; i < n_symbols; i++)
+        for (int j = 0; j < NARROW; j += LANES, z += LANES)
+            store_planar(z, PLANE, cmul(load_planar(z, PLANE),
+                                        phasor(phases[i] + slopes[i] * (lane_index() + (float)j))));
 }
 
 /* Take a further `change` of frequency out of n samples, `per_symbol` to a symbol, of which
@@ -89,28 +116,35 @@ static void derotate(float *z, long plane, int n, float middle, int per_symbol, 
     }
 }
 
-/* out[m] correlates the symbol that begins at z[m] with k whole turns. With the lowest tone at 0 Hz
- * that is tone k, and its phase at the symbol's edge does not depend on the data. Sums of 2, 4, 8
- * and 16 samples are built each from the one before. Returns the energy of the n - NARROW outputs.
- */
-static float sliding_correlator(const float *z, int n, int k, float *out) {
-    vc correction = phasor(splat(-.5f * k / NARROW)); /* z[m] lies half a sample in */
-    vc turns[4];
-    vf energy = {0};
-    for (int pass = 0; pass < 4; pass++) turns[pass] = phasor(splat(-(k << pass) / 16.f));
-    for (int m = 0; m < n; m += LANES) {
-        vc a = cmadd(load_planar(z + m, PLANE), load_planar(z + m + 1, PLANE), turns[0]);
-        vc b = cmadd(load_planar(z + m + 2, PLANE), load_planar(z + m + 3, PLANE), turns[0]);
-        store_planar(out + m, PLANE, cmadd(a, b, turns[1]));
+/* out[k][m] correlates the symbol that begins at z[m] with k whole turns. With the lowest tone at
+ * 0 Hz that is tone k, and its phase at the symbol's edge does not depend on the data. Samples that
+ * lie a quarter of a symbol apart are summed first, which takes no multiplying. `energies` are
+ * those of the n - NARROW outputs. */
+static void sliding_correlators(const float *z, long n, float out[][2 * PLANE], float *energies) {
+    enum { QUARTER = NARROW / 4 };
+    for (long m = 0; m < n - NARROW + MAX_LANES; m += LANES) {
+        vc a = load_planar(z + m, PLANE), b = load_planar(z + m + QUARTER, PLANE);
+        vc c = load_planar(z + m + 2 * QUARTER, PLANE), d = load_planar(z + m + 3 * QUARTER, PLANE);
+        vc turned = {b.im - d.im, d.re - b.re};
+        store_planar(out[0] + m, PLANE, cadd(cadd(a, c), cadd(b, d)));
+        store_planar(out[1] + m, PLANE, cadd(csub(a, c), turned));
+        store_planar(out[2] + m, PLANE, csub(cadd(a, c), cadd(b, d)));
+        store_planar(out[3] + m, PLANE, csub(csub(a, c), turned));
     }
-    for (int m = 0; m < n - NARROW; m += LANES) {
-        vc a = cmadd(load_planar(out + m, PLANE), load_planar(out + m + 4, PLANE), turns[2]);
-        vc b = cmadd(load_planar(out + m + 8, PLANE), load_planar(out + m + 12, PLANE), turns[2]);
-        vc sum = cmadd(a, b, turns[3]);
-        store_planar(out + m, PLANE, cmul(sum, correction));
-        energy += cpower(sum);
+    for (int k = 0; k < N_TONES; k++) {
+        vc turns[QUARTER];
+        vf energy = {0};
+        for (int j = 0; j < QUARTER; j++) /* z[m] lies half a sample in */
+            turns[j] = phasor(splat(-(j + .5f) * k / NARROW));
+        for (long m = 0; m < n - NARROW; m += LANES) {
+            vc sum = cmul(load_planar(out[k] + m, PLANE), turns[0]);
+            for (int j = 1; j < QUARTER; j++)
+                sum = cmadd(sum, load_planar(out[k] + m + j, PLANE), turns[j]);
+            store_planar(out[k] + m, PLANE, sum);
+            energy += cpower(sum);
+        }
+        energies[k] = sum_lanes(energy);
     }
-    return sum_lanes(energy);
 }
 
 /* cells[symbol][shape][tone] of a narrowed signal, after a small further `change` of the fit. Its

@@ -40,10 +40,10 @@ static void make_pilots(const Strip *strip, Antenna *antenna, float decided) {
     enum { PIECE = 64 }; /* samples whose cells are held while each kind is made from them */
     const Frame *frame = strip->frame;
     int n = strip->n - NARROW;
-    float gains[N_TONES], knees[N_TONES], root = sqrtf(strip->unit);
+    float gains[N_TONES], knees[N_TONES], energy[N_TONES], root = sqrtf(strip->unit);
+    sliding_correlators(antenna->z, strip->n, antenna->pilots, energy);
     for (int k = 0; k < N_TONES; k++) {
-        float energy = sliding_correlator(antenna->z, strip->n, k, antenna->pilots[k]);
-        float scale = antenna->tone_scale[k] = 1.1f * n / (energy + 1e-20f); /* 1.1: the limiter */
+        float scale = antenna->tone_scale[k] = 1.1f * n / (energy[k] + 1e-20f); /* the limiter */
         knees[k] = 2 * CELL_LIMIT / scale, gains[k] = 1.04f * sqrtf(scale) * knees[k];
     }
     for (int first = 0; first < n; first += PIECE) {

@@ -1,9 +1,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from wspr.kernels.arrays import Bytes, Floats
+from wspr.kernels.arrays import Bytes, Floats, Samples
 
 SEGMENTS: int
+REFRESHED: int
 _Ints = NDArray[np.int32]
 
 def search(
@@ -20,3 +21,13 @@ def peaks(best: Floats, least: float) -> list[tuple[int, float, float, float, in
 def match(
     excess: Floats, offsets: _Ints, *, starts: range, bins: range
 ) -> tuple[float, int, int]: ...
+def refresh_bins(
+    band: Samples,
+    power: Floats,
+    mean: Floats,
+    *,
+    first_bin: int,
+    stride: int,
+    phasors: Floats,
+    scratch: Floats,
+) -> None: ...

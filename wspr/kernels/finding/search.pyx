@@ -1,4 +1,7 @@
-"""The searches of a spectrogram, of search.h. Where to look is two ranges: frames and bins."""
+"""Searching and refreshing a spectrogram: search.h and refresh.h.
+
+Where to look is two ranges: frames and bins.
+"""
 
 import numpy as np
 
@@ -6,7 +9,7 @@ from libc.stdint cimport int32_t
 
 from wspr.kernels.boundary cimport *
 
-SEGMENTS = N_SEGMENTS
+SEGMENTS, REFRESHED = N_SEGMENTS, REFRESH_BINS
 
 
 cdef Grid grid_of(const float[:, ::1] power, starts, bins) except *:
@@ -81,3 +84,19 @@ def match(const float[:, ::1] excess not None, const int32_t[::1] offsets not No
     with nogil:
         total = kernels.match(&grid, &offsets[0], <int>offsets.shape[0], &start, &centre)
     return total, start, centre
+
+
+def refresh_bins(band, float[:, ::1] power not None, float[::1] mean not None, *, int first_bin,
+                 int stride, phasors, scratch):
+    """Make `REFRESHED` bins again in every `stride`-th frame, and their means."""
+    cdef Samples samples = samples_of(band)
+    within("the number of frames", power.shape[0], 1, FAR // N_BINS)
+    size("a frame's length", power.shape[1], N_BINS)
+    size("the length of mean", mean.shape[0], N_BINS)
+    within("the first bin", first_bin, 0, N_BINS - REFRESH_BINS)
+    within("stride", stride, 1, 2)
+    cdef Grid grid = Grid(&power[0, 0], power.shape[0], 0, 0, stride, first_bin, REFRESH_BINS)
+    cdef const float *turns = row_of("the table's length", phasors, 2 * REFRESH_TAPS * REFRESH_BINS)
+    cdef float *room = scratch_of(scratch)
+    with nogil:
+        kernels.refresh_bins(&samples, &grid, turns, &mean[0], room)

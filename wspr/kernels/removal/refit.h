@@ -124,23 +124,19 @@ static double timing_step(const Keying *sent, const float *gains, double noise,
     return gained;
 }
 
-/* The turns from gain a to gain b, and their product's magnitude. */
-INLINE float turns_between(const float *a, const float *b, float *weight) {
-    float re = b[0] * a[0] + b[1] * a[1], im = b[1] * a[0] - b[0] * a[1];
-    *weight = sqrtf(re * re + im * im);
-    return atan2f(im, re) * (float)(1 / TWO_PI);
-}
-
 /* What is left of frequency, drift and bend shows in how fast the smoothed gains turn. Returns
  * roughly the energy that taking it out would explain. */
 static double frequency_step(const float *gains, const Peak *peak, const float *response,
                              double *step) {
     double rows[3][4] = {{0}}, total = 1e-300, passed = 0;
     for (int k = 1; k < N_GAINS; k += 2) {
-        float weight, turns = turns_between(gains + 2 * k - 2, gains + 2 * k, &weight);
-        double x = 2. * k / N_GAINS - 1, terms[4] = {1, x / 2, x * x, turns * BLOCKS_PER_SYMBOL};
-        for (int i = 0; i < 3; i++)
-            for (int j = 0; j < 4; j++) rows[i][j] += weight * terms[i] * terms[j];
+        const float *a = gains + 2 * k - 2, *b = gains + 2 * k;
+        float re = b[0] * a[0] + b[1] * a[1], im = b[1] * a[0] - b[0] * a[1];
+        /* They turn so little that the angle is its sine. */
+        double x = 2. * k / N_GAINS - 1, weight = sqrtf(re * re + im * im);
+        double terms[4] = {weight, weight * x / 2, weight * x * x, im * (BLOCKS_PER_SYMBOL / TWO_PI)};
+        for (int j = 0; j < 4; j++)
+            rows[0][j] += terms[j], rows[1][j] += terms[j] * (x / 2), rows[2][j] += terms[j] * (x * x);
         total += weight, passed += 2 * (response[k - 1] + response[k]);
     }
     for (int i = 0; i < 3; i++) {
@@ -151,17 +147,20 @@ static double frequency_step(const float *gains, const Peak *peak, const float *
     return passed * solve(rows, step) / (deviation * deviation + 5e-6);
 }
 
+INLINE float turns_between(const float *a, const float *b) {
+    return atan2f(b[1] * a[0] - b[0] * a[1], b[0] * a[0] + b[1] * a[1]) * (float)(1 / TWO_PI);
+}
+
 /* If the phase changes more between symbols than within them, make the replica's phase jump too. */
 static int follow_jumps(const float *measured, int n_symbols, double *phases) {
-    float halves[N_GAINS], jumps[N_SYMBOLS], change[2] = {0}, size = 0, weight;
+    float halves[N_GAINS], jumps[N_SYMBOLS], change[2] = {0}, size = 0;
     for (int i = 0; i < N_GAINS; i++)
         halves[i] = measured[2 * i - i % 2] + measured[2 * i - i % 2 + 2];
     for (int i = 2; i < N_GAINS; i++)
         change[i / 2 % 2] += (halves[i] - halves[i - 2]) * (halves[i] - halves[i - 2]);
     if (!(change[0] > JUMPY_RATIO * change[1])) return 0;
     for (int i = 1; i < N_SYMBOLS; i++)
-        size += fabsf(jumps[i] = turns_between(halves + 4 * i - 2, halves + 4 * i, &weight)) /
-                N_SYMBOLS;
+        size += fabsf(jumps[i] = turns_between(halves + 4 * i - 2, halves + 4 * i)) / N_SYMBOLS;
     /* Small jumps are partly noise; large ones cannot be scaled. */
     double share = size < .1f ? 1 - change[1] / change[0] : 1, turns = 0;
     for (int i = 1; i < n_symbols; i++) phases[i] += turns += share * jumps[i];
