@@ -3,7 +3,6 @@
 import errno
 import io
 import os
-import signal
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -13,7 +12,7 @@ from typing import TypeVar
 _T = TypeVar("_T")
 
 if sys.platform == "win32":
-    _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGBREAK)
+    _STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGBREAK")
     MAX_WORKERS = 61  # the most processes that Windows can wait for at once
     _PATIENCE_S = 2.0  # a reader, or a virus scanner, holds a small file for much less
     _PEEK_S = (0.0002, 0.02)  # waits start short, since a pipe holds only 4 kB
@@ -76,7 +75,7 @@ if sys.platform == "win32":
 else:
     import fcntl
 
-    _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+    _STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP")
     MAX_WORKERS = sys.maxsize
 
     @contextmanager
@@ -127,7 +126,10 @@ else:
 
 def stop_signals() -> list[int]:
     """The signals that ask this process to end. Under nohup, a hang-up does not."""
-    return [s for s in _STOP_SIGNALS if s.name != "SIGHUP" or signal.getsignal(s) != signal.SIG_IGN]
+    import signal
+
+    stops = [signal.Signals[name] for name in _STOP_SIGNALS]
+    return [s for s in stops if s.name != "SIGHUP" or signal.getsignal(s) != signal.SIG_IGN]
 
 
 def prepare_output() -> None:

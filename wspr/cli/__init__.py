@@ -32,9 +32,25 @@ def script() -> None:
 
 
 def _dispatch(argv: list[str]) -> int:
-    argv = [re.sub("^--center(?==|$)", "--centre", word) for word in argv]
+    argv = ["--centre" + w[8:] if w.partition("=")[0] == "--center" else w for w in argv]
     if argv and not _COMMANDS.keys() & argv and _starts_with_input(argv):
         argv.insert(0, "decode")
+    name, *rest = argv if argv and argv[0] in _COMMANDS else _split(argv)
+    command = load(name)
+    parser = Parser(prog=f"wspr {name}", description=command.__doc__, formatter_class=_FORMATTER)
+    command.add_arguments(parser)
+    parsed, unknown = parser.parse_known_args(rest)
+    if unknown:  # perhaps files that stand after an option
+        parsed, unknown = parser.parse_known_intermixed_args(rest)
+    if unknown:
+        known = re.findall(r"--[a-z][-a-z]*", parser.format_usage())
+        hint = suggestion(unknown[0].partition("=")[0], known)
+        parser.error(f"unrecognized arguments: {' '.join(unknown)}{hint}")
+    return int(command.run(parsed))
+
+
+def _split(argv: list[str]) -> list[str]:
+    """For a line that does not begin with a command. Help and misuse end here."""
     parser = Parser(
         prog="wspr",
         usage="wspr [-h] [--version] COMMAND ...",
@@ -49,19 +65,7 @@ def _dispatch(argv: list[str]) -> int:
         hint = suggestion(argv[0], _COMMANDS) or f"; the commands are {', '.join(_COMMANDS)}"
         parser.error(f"invalid choice of command: {argv[0]!r}{hint}")
     args = parser.parse_args(argv)
-    command = load(args.command)
-    parser = Parser(
-        prog=f"wspr {args.command}", description=command.__doc__, formatter_class=_FORMATTER
-    )
-    command.add_arguments(parser)
-    parsed, unknown = parser.parse_known_args(args.rest)
-    if unknown:  # perhaps files that stand after an option
-        parsed, unknown = parser.parse_known_intermixed_args(args.rest)
-    if unknown:
-        known = re.findall(r"--[a-z][-a-z]*", parser.format_usage())
-        hint = suggestion(unknown[0].partition("=")[0], known)
-        parser.error(f"unrecognized arguments: {' '.join(unknown)}{hint}")
-    return int(command.run(parsed))
+    return [args.command, *args.rest]
 
 
 def _starts_with_input(argv: list[str]) -> bool:

@@ -68,11 +68,12 @@ def check_types(options: Mapping[str, Any]) -> None:
     for wanted, kind, names in _TYPES:
         for name in options.keys() & names.split():
             value = options[name]
+            if value is None and name not in ("depth", "mode"):
+                continue
             is_number = (
                 kind is Real and isinstance(value, SupportsFloat) and not getattr(value, "ndim", 0)
             )
-            is_unset = value is None and name not in ("depth", "mode")
-            if not (is_unset or is_number or isinstance(value, kind)):
+            if not (is_number or isinstance(value, kind)):
                 raise TypeError(f"{name} must be {wanted}, got {value!r}")
     for name in options.keys() & {"dt_range_s", "audio_range_hz"}:
         value = options[name]

@@ -17,7 +17,7 @@ STRAY_DT_S, STRAY_OFFSET_HZ = 30.0, 180.0  # and then a last round looks this fa
 CLASSIC_DECODERS = ("fano", "jelinek")
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(eq=False, repr=False)
 class Settings:
     """The arguments of `Decoder`, checked."""
 

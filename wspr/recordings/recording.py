@@ -1,7 +1,7 @@
 """What the readers are told about their input, and what they all return."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import datetime
 from math import isfinite
 from typing import Any
@@ -39,7 +39,7 @@ SAMPLE_FORMATS = {"u8": ("u1", 127.5, 128.0), "s8": ("i1", 0.0, 128.0)} | {
 Block = NDArray[Any]
 
 
-@dataclass(frozen=True, slots=True, kw_only=True, eq=False, repr=False)
+@dataclass(kw_only=True, eq=False, repr=False)
 class Input:
     """The options of `decode` that describe its input, checked. docs/api.md describes them."""
 
@@ -85,26 +85,32 @@ class Input:
         if self.band is not None:
             if self.dial_hz:
                 raise ValueError("give a band or a dial, not both")
-            object.__setattr__(self, "dial_hz", band_dial_hz(str(self.band)))
+            self.dial_hz = band_dial_hz(str(self.band))
 
 
-@dataclass(slots=True, eq=False, repr=False)
 class Recording:
     """An open input. Blocks are [frame, channel]: int16, or float32 with full scale at 1."""
 
-    blocks: Iterator[Block]
-    rate: float
-    channels: int
-    is_iq: bool = False  # whether the two channels are I and Q
-    n_frames: int = 0  # if that is known beforehand
     minutes: int | None = None
     dial_hz: float | None = None
-    label: Label = field(default_factory=Label)
-    assumed: list[str] = field(default_factory=list)  # for want of a header
+    label = Label()
     is_baseband: bool = False  # whether its format is made for a slot of WSPR, and says it all
     is_array: bool = False
     is_part: bool = False  # of a file that holds several
     truncated: bool = False  # whether it ends before its format says that it should
+
+    def __init__(
+        self,
+        blocks: Iterator[Block],
+        rate: float,
+        channels: int,
+        is_iq: bool = False,
+        n_frames: int = 0,
+    ) -> None:
+        self.blocks, self.rate, self.channels = blocks, rate, channels
+        self.is_iq = is_iq  # whether the two channels are I and Q
+        self.n_frames = n_frames  # if that is known beforehand
+        self.assumed: list[str] = []  # for want of a header
 
 
 def sample_bytes(sample_format: str) -> int:

@@ -166,7 +166,8 @@ def _read_container(container: Container, size: int, label: Label) -> Recording:
         recording.truncated = container.is_truncated
 
     n_frames = container.survey(size) // frame_bytes
-    recording = Recording(blocks(), rate, channels, n_frames=n_frames, label=label)
+    recording = Recording(blocks(), rate, channels, n_frames=n_frames)
+    recording.label = label
     if b"kiwi" in container.chunks:  # its first time stamps are empty, so read on to a later one
         recording.blocks = chain(list(islice(recording.blocks, 1)), recording.blocks)
     if container.chunks:

@@ -86,9 +86,8 @@ def test_a_doubtful_word_gives_way_to_another_antennas_in_its_place():
         (S, 10, 40, True),
         ("W2AW FN31 37", 50, 13, False),
     ):
-        attempt = Attempt(
-            Candidate(hz), Candidate(hz), method="osd", verdict=Verdict(pack(text), bits, 9)
-        )
+        attempt = Attempt(Candidate(hz), Candidate(hz))
+        attempt.method, attempt.verdict = "osd", Verdict(pack(text), bits, 9)
         residual.take(attempt, is_lent=is_lent)
     assert [is_contradicted(s, residual) for s in residual.signals] == [True, False, False]
 

@@ -1,6 +1,6 @@
 """The record of what was tried on one candidate, and the rule for believing the result."""
 
-from dataclasses import dataclass
+from copy import copy
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -23,13 +23,9 @@ MIN_EVIDENCE_BITS = 12.0
 MIN_MARGIN_BITS = 8.0  # over the next best message
 
 
-@dataclass(slots=True, eq=False, repr=False)
 class Attempt:
     """What was done with one candidate. Fields that it never got as far as are None."""
 
-    candidate: Candidate
-    fit: Candidate
-    outcome: str = "no sync"
     method: str | None = None  # the rung that decoded it
     mode: Mode = WSPR
     sync: float = 0.0  # how clearly the sync pattern showed at `fit`
@@ -37,7 +33,6 @@ class Attempt:
     metrics: Metrics | None = None  # as given to the sequential decoder
     tree: TreeSearch | None = None
     # The deep rungs leave these:
-    alignment: Alignment | None = None
     tracked: Tracked | None = None
     model: int = NO_PHASE
     detour: "Detour | None" = None  # that the frequency made from `fit`
@@ -51,6 +46,20 @@ class Attempt:
     refinements: list[Candidate] | None = None
     magnitudes: Floats | None = None
     soft: Bytes | None = None
+
+    def __init__(
+        self,
+        candidate: Candidate,
+        fit: Candidate,
+        outcome: str = "no sync",
+        alignment: Alignment | None = None,
+    ) -> None:
+        self.candidate, self.fit, self.outcome, self.alignment = candidate, fit, outcome, alignment
+
+    def moved_to(self, fit: Candidate) -> "Attempt":
+        """A copy, for another antenna."""
+        (other := copy(self)).fit = fit
+        return other
 
     def tone_magnitudes(self) -> Floats | None:
         """The four correlators' outputs at the fit that was used."""

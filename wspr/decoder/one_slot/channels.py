@@ -1,7 +1,7 @@
 """One slot from its samples to its spots, over each of its channels."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -33,22 +33,21 @@ class Origin(NamedTuple):
         return middle_half_hz(self.residual, self.signal.replica, Workspace(self.signal.mode))
 
 
-@dataclass(slots=True, eq=False, repr=False)
 class Trace:
     """What the decoder did with one slot, on the channel that gave the most."""
 
-    slot: Slot
-    spots: Spots
-    before: Complex  # the baseband as it came, and
-    residual: Complex  # with everything subtracted, after it was multiplied by
-    gain: float = 1.0
-    has_bumps: bool = False  # whether anything but noise gave no spot, on any channel
-    strays: list[Spot] = field(default_factory=list)  # those outside the ranges that were set
-    attempts: list[Attempt] = field(default_factory=list)  # in order; kept only when asked for
-    signals: list[Signal] = field(default_factory=list)
-    origins: dict[Spot, Origin] = field(default_factory=dict)  # of spots whose calls are unnamed
-    stations: list[Station] = field(default_factory=list)  # decoded blind, for recall to remember
-    panes: list["Trace"] = field(default_factory=list)  # the trace of each, if it has panes
+    def __init__(self, slot: Slot, spots: Spots) -> None:
+        self.slot, self.spots = slot, spots
+        self.before: Complex = slot.samples[0]  # the baseband as it came, and
+        self.residual = self.before  # with everything subtracted, after it was multiplied by
+        self.gain = 1.0
+        self.has_bumps = False  # whether anything but noise gave no spot, on any channel
+        self.strays: list[Spot] = []  # those outside the ranges that were set
+        self.attempts: list[Attempt] = []  # in order; kept only when asked for
+        self.signals: list[Signal] = []
+        self.origins: dict[Spot, Origin] = {}  # of spots whose calls are unnamed
+        self.stations: list[Station] = []  # decoded blind, for recall to remember
+        self.panes: list[Trace] = []  # the trace of each, if it has panes
 
     @property
     def usual(self) -> Spots:
@@ -67,7 +66,7 @@ def decode_channels(slot: Slot, task: Task, work: Workspace, earlier: Sequence[S
     `earlier` has the spots of the slot before, which a wide search may find again.
     """
     spots = Spots(time=slot.time, notes=slot.notes)
-    trace = Trace(slot, spots, slot.samples[0], slot.samples[0])
+    trace = Trace(slot, spots)
     lead_s, channels = slot.lead_samples / BASEBAND_RATE_HZ, slot.distinct_channels()
     task = task._replace(
         dt_range_s=(task.dt_range_s[0] + lead_s, task.dt_range_s[1] + lead_s),
@@ -85,7 +84,7 @@ def decode_channels(slot: Slot, task: Task, work: Workspace, earlier: Sequence[S
         for passes in runs:
             passes.run()
     for index, channel in enumerate(channels):
-        if (gap := runs[index].find_gap(channel.samples)) is not None:
+        if (gap := runs[index].find_gap(channel.samples, channel.gain)) is not None:
             mended = _open(
                 other := channel._replace(samples=gap.mend(channel.samples)), task, work.beside()
             )

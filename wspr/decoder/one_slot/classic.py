@@ -34,7 +34,8 @@ def try_classic(band: Band, candidate: Candidate, algorithm: str, mode: Mode) ->
     """Refine, make soft symbols and decode sequentially, at one start after another."""
     assert mode.deinterleave
     refinements = refine(band, candidate, mode=mode)
-    attempt = Attempt(candidate, refinements[-1], refinements=refinements)
+    attempt = Attempt(candidate, refinements[-1])
+    attempt.refinements = refinements
     decode = fano if algorithm == "fano" else jelinek
     for fit in jitter(attempt.fit):
         magnitudes = correlate(band, fit)

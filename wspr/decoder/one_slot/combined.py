@@ -1,6 +1,5 @@
 """The residuals of several antennas on one band, as one that the passes can work on."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 from wspr.decoder.depths import Quarry
@@ -27,7 +26,8 @@ def share_signals(members: list[Member]) -> None:
             fit = source.offset.moved(signal.replica.fit, -1)
             for other in members:
                 if other is not source:
-                    attempt = replace(signal.attempt, fit=other.offset.moved(fit), detour=None)
+                    attempt = signal.attempt.moved_to(other.offset.moved(fit))
+                    attempt.detour = None
                     other.residual.take(attempt, is_lent=True)
 
 
@@ -82,9 +82,7 @@ class Combined(Residual):
             return
         for residual, offset in self._members:
             n_before = len(residual.changes)
-            residual.take(
-                replace(attempt, fit=offset.moved(attempt.fit)) if any(offset) else attempt
-            )
+            residual.take(attempt.moved_to(offset.moved(attempt.fit)) if any(offset) else attempt)
             if len(residual.changes) > n_before:
                 self._changed(attempt.fit)
 

@@ -87,7 +87,9 @@ class Hearing:
             self.noise = measure_swell(self._unblanked, self._work)
         power = float(np.vdot(self.band.samples, self.band.samples).real)
         if power < _BLANK_AGAIN_BELOW * self._blanked_at_power:
+            view, weights = self._view, self.band.weights
             self._blank()
+            self._view = view if view and np.array_equal(weights, self.band.weights) else None
             self._blanked_at_power = power
         return True
 

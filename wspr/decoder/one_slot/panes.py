@@ -21,9 +21,7 @@ def decode_panes(slot: Slot, task: Task, work: Workspace, earlier: Sequence[Spot
         if (settings := task.settings.in_pane(pane.tuning.pane_hz, mode))
     ]
     if not traces:
-        return Trace(
-            slot, Spots(time=slot.time, notes=slot.notes), slot.samples[0], slot.samples[0]
-        )
+        return Trace(slot, Spots(time=slot.time, notes=slot.notes))
     best = max(traces, key=lambda trace: len(trace.spots))
     noises = sorted(t.spots.noise_dbfs for t in traces if t.spots.noise_dbfs is not None)
     best.panes, best.origins = traces, {k: v for trace in traces for k, v in trace.origins.items()}

@@ -103,7 +103,7 @@ class Passes:
         """Whether it lies outside the ranges that every round searches."""
         return self._candidates[signal.mode].is_stray(signal.attempt.candidate)
 
-    def find_gap(self, samples: Complex) -> "Gap | None":
+    def find_gap(self, samples: Complex, gain: float) -> "Gap | None":
         """If strong signals were lost or split, see whether their samples jump in time."""
         if not (self._effort.refit and (mode := self.task.modes[0]).has_sync_bits):
             return None
@@ -114,7 +114,7 @@ class Passes:
             return None
         from wspr.stages.deep.timing import find_gap
 
-        view = waterfall(make_band(samples / np.abs(samples).max()), work=self._works[mode])
+        view = waterfall(make_band(samples, gain), work=self._works[mode])
         self.residual.hearing.forget()  # its waterfall was in the same room
         return find_gap(view, view.bumps_hz(_LOST_LEVEL)[:_WITNESSES], self.task.dt_range_s, mode)
 

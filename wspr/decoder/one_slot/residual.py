@@ -1,12 +1,9 @@
 """The band as it empties: what has been taken out of it, and what is left."""
 
-from dataclasses import dataclass
-
 from wspr.decoder.depths import Quarry
 from wspr.decoder.one_slot.attempt import Attempt
 from wspr.decoder.one_slot.hearing import Hearing
 from wspr.kernels.arrays import Bytes
-from wspr.protocol.mode import Mode
 from wspr.stages.band import SIGNAL_WIDTH_HZ, Band, Candidate, Span, overlapping
 from wspr.stages.deep.exposure import subtract_exposed
 from wspr.stages.deep.notches import Notch, notch_of
@@ -22,24 +19,18 @@ _PLAIN_SYNC = 0.25  # more than noise or another mode ever shows
 _CLEANER_BELOW = 0.7  # of the noise that a signal was last fitted in, for its neighbours to care
 
 
-@dataclass(slots=True, eq=False, repr=False)
 class Signal:
     """A transmission that was decoded and subtracted."""
 
-    payload: int
-    tones: Bytes
-    attempt: Attempt
-    replica: Replica
-    is_wanted: bool  # or only in the way, from outside the range that was asked for
+    is_wanted: bool = True  # or only in the way, from outside the range that was asked for
     remnant: Replica | None = None  # what the first subtraction left, if that decoded again
     stale: bool = False  # whether a neighbour has gone since it was fitted
     notch: Notch | None = None  # that the replica cut, once a neighbour has asked
     is_lent: bool = False  # whether only another antenna decoded it
 
-    @property
-    def mode(self) -> Mode:
-        """That it was sent in."""
-        return self.attempt.mode
+    def __init__(self, payload: int, tones: Bytes, attempt: Attempt, replica: Replica) -> None:
+        self.payload, self.tones, self.attempt, self.replica = payload, tones, attempt, replica
+        self.mode = attempt.mode
 
     @property
     def is_split(self) -> bool:
@@ -107,13 +98,11 @@ class Residual:
             self._changed(replica.fit)
         else:
             low_hz, high_hz = self._wanted_hz
-            is_wanted = (
-                low_hz - _EDGE_HZ < fit.freq_hz + attempt.mode.reported_hz < high_hz + _EDGE_HZ
-            )
+            signal, hz = Signal(payload, tones, attempt, replica), attempt.mode.reported_hz
+            signal.is_wanted = low_hz - _EDGE_HZ < fit.freq_hz + hz < high_hz + _EDGE_HZ
+            signal.is_lent = is_lent
             self._disturb(replica.fit)
-            self.signals.append(
-                Signal(payload, tones, attempt, replica, is_wanted, is_lent=is_lent)
-            )
+            self.signals.append(signal)
 
     def find(self, payload: int, place: Candidate) -> Signal | None:
         """The signal with this payload, if it was subtracted near there."""

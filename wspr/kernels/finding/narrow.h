@@ -24,7 +24,7 @@ INLINE double fit_turns(const Fit *fit, double symbols) {
 }
 
 /* The mixer keeps one frequency while the fit's is within so many tone spacings of it. */
-#define MIXER_SLACK .2
+#define MIXER_SLACK .1
 
 /* Four boxcars in a row: their nulls lie on everything that decimation folds onto the signal. */
 static void narrow_taps(float *taps) {

@@ -35,6 +35,7 @@ static void cut_frames(const Samples *band, const Framing *framing, float *frame
 /* The squared magnitudes of one frame, which are also added to `sums`. */
 static void bin_power(const float *spectrum, int n_bins, float *out, float *sums) {
     for (int b = 0; b < n_bins; b += LANES) {
+        __builtin_prefetch(out + b + 2 * N_BINS, 1);
         vf power = cpower(load_complex(spectrum + 2 * b));
         store(out + b, power), store(sums + b, load(sums + b) + power);
     }

@@ -41,28 +41,40 @@ static float column_levels(const float *power, int n_rows, Ledger *l, float *usu
     return ranked(usual + (TILE_COLUMNS - FLOOR_COLUMNS) / 2, FLOOR_COLUMNS, FLOOR_RANK);
 }
 
+/* Within 3 %: a float's bits are nearly its logarithm. */
+INLINE vf rough_fourth_root(vf x) { return (vf)(((vi)x >> 2) + 0x2F9BAC00); }
+
 /* Each row's level over the usual, in the columns that hold plain noise. It is a mean of fourth
  * roots, and then three times a mean in which no tile counts for more than twice the last. */
 static void row_levels(const float *power, int n_rows, const float *usual, float floor,
                        float *levels) {
+    enum { TOGETHER = 4, VECTORS = TILE_COLUMNS / LANES };
     float scales[TILE_COLUMNS], n_plain = 0;
     for (int c = 0; c < TILE_COLUMNS; c++) {
         int is_plain = usual[c] > FILTERED_OUT * floor && usual[c] < OCCUPIED * floor;
         scales[c] = is_plain / usual[c], n_plain += is_plain;
     }
-    for (int r = 0; r < n_rows; r++) {
-        vf ratios[TILE_COLUMNS / LANES], sum = {0};
-        for (int c = 0; c < TILE_COLUMNS; c += LANES) {
-            ratios[c / LANES] = load(power + r * TILE_COLUMNS + c) * load(scales + c);
-            sum += vsqrt(vsqrt(ratios[c / LANES]));
-        }
-        float root = sum_lanes(sum) / n_plain, level = root * root * root * root;
+    float share = 1 / n_plain;
+    for (int first = 0; first < n_rows; first += TOGETHER) {
+        vf ratios[TOGETHER][VECTORS], sums[TOGETHER] = {{0}};
+        float found[TOGETHER];
+        for (int r = 0; r < TOGETHER; r++)
+            for (int v = 0; v < VECTORS; v++) {
+                const float *row = power + MIN(first + r, n_rows - 1) * TILE_COLUMNS;
+                ratios[r][v] = load(row + v * LANES) * load(scales + v * LANES);
+                sums[r] += rough_fourth_root(ratios[r][v]);
+            }
+        store_sums(found, sums[0], sums[1], sums[2], sums[3]);
+        for (int r = 0; r < TOGETHER; r++) found[r] *= share, found[r] *= found[r], found[r] *= found[r];
         for (int pass = 0; pass < 3; pass++) {
-            sum = splat(0);
-            for (int v = 0; v < TILE_COLUMNS / LANES; v++) sum += vmin(ratios[v], splat(2 * level));
-            level = sum_lanes(sum) / n_plain;
+            for (int r = 0; r < TOGETHER; r++) {
+                vf most = splat((pass ? 2 * share : 2) * found[r]);
+                sums[r] = vmin(ratios[r][0], most);
+                for (int v = 1; v < VECTORS; v++) sums[r] += vmin(ratios[r][v], most);
+            }
+            store_sums(found, sums[0], sums[1], sums[2], sums[3]);
         }
-        levels[r] = level + 1e-20f;
+        for (int r = 0; r < TOGETHER; r++) levels[first + r] = found[r] * share + 1e-20f;
     }
 }
 

@@ -132,11 +132,11 @@ static double frequency_step(const float *gains, const Peak *peak, const float *
     for (int k = 1; k < N_GAINS; k += 2) {
         const float *a = gains + 2 * k - 2, *b = gains + 2 * k;
         float re = b[0] * a[0] + b[1] * a[1], im = b[1] * a[0] - b[0] * a[1];
-        /* They turn so little that the angle is its sine. */
         double x = 2. * k / N_GAINS - 1, weight = sqrtf(re * re + im * im);
-        double terms[4] = {weight, weight * x / 2, weight * x * x, im * (BLOCKS_PER_SYMBOL / TWO_PI)};
-        for (int j = 0; j < 4; j++)
-            rows[0][j] += terms[j], rows[1][j] += terms[j] * (x / 2), rows[2][j] += terms[j] * (x * x);
+        double angle = 3 * im / (2 * weight + re + 1e-30); /* within 1 %, up to a radian */
+        double terms[4] = {1, x / 2, x * x, angle * (BLOCKS_PER_SYMBOL / TWO_PI)};
+        for (int i = 0; i < 3; i++)
+            for (int j = 0; j < 4; j++) rows[i][j] += weight * terms[i] * terms[j];
         total += weight, passed += 2 * (response[k - 1] + response[k]);
     }
     for (int i = 0; i < 3; i++) {

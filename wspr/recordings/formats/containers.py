@@ -3,7 +3,6 @@
 libsndfile needs seeks and true lengths. A pipe has neither, and a KiwiSDR writes many data chunks.
 """
 
-import re
 import struct
 from collections.abc import Callable
 from math import inf
@@ -197,4 +196,4 @@ class Container:
 
 
 def _is_name(name: bytes) -> bool:
-    return bool(re.fullmatch(rb"[\w ]{4}", name))
+    return len(name) == 4 and name.replace(b" ", b"0").replace(b"_", b"0").isalnum()

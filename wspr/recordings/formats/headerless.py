@@ -54,7 +54,7 @@ class Unpacker:
 def raw_blocks(file: Readable, sample_format: str, channels: int) -> Iterator[Block]:
     """The rest of a file, as blocks."""
     unpack = Unpacker(sample_format, channels)
-    while data := read_fully(file, 4 * BLOCK_VALUES):
+    while data := read_fully(file, 2 * BLOCK_VALUES):
         yield unpack(data)
 
 
@@ -67,7 +67,8 @@ def describe_raw(
     if is_iq and not rate:
         raise RecordingError("raw IQ needs its rate")
     channels = channels or (2 if is_iq else options.channels or 1)
-    recording = Recording(iter(()), rate or AUDIO_RATE_HZ, channels, is_iq, label=label)
+    recording = Recording(iter(()), rate or AUDIO_RATE_HZ, channels, is_iq)
+    recording.label = label
     if not rate:
         recording.assumed.append("that is its rate (--rate)")
     return recording
@@ -111,7 +112,8 @@ def read_iq(file: Readable, size: int, label: Label) -> Recording:
             yield block
         recording.truncated = 0 < n_frames < 0.9 * C2_SAMPLES
 
-    recording = Recording(blocks(), BASEBAND_RATE_HZ, 2, True, size // 8, label=label)
+    recording = Recording(blocks(), BASEBAND_RATE_HZ, 2, True, size // 8)
+    recording.label = label
     recording.is_baseband = True
     if size != 8 * C2_SAMPLES:
         recording.assumed.append("rtlsdr-wsprd wrote it (--sample-format, --rate)")
@@ -166,4 +168,6 @@ def read_array(samples: ArrayLike, rate: float) -> Recording:
             part = np.stack([part.real, part.imag], axis=1) if is_iq else part.reshape(-1, channels)
             yield scaled(part, zero, full_scale)
 
-    return Recording(blocks(), rate, channels, is_iq, len(array), is_array=True)
+    recording = Recording(blocks(), rate, channels, is_iq, len(array))
+    recording.is_array = True
+    return recording

@@ -49,7 +49,8 @@ class Alignment(NamedTuple):
         real, imaginary = self.narrowed.take(
             np.rint(starts).astype(int)[:, None] + np.arange(n), axis=1, mode="clip"
         )
-        return np.asarray(np.fft.fft(real + 1j * imaginary), np.complex64)
+        turns = np.outer(np.arange(n), np.arange(n)) / n
+        return np.asarray((real + 1j * imaginary) @ np.exp(-2j * np.pi * turns), np.complex64)
 
     def change_to(self, near: Candidate) -> Fit:
         """Where `near` lies in the narrowed signal."""

@@ -1,7 +1,6 @@
 """A search for the sync pattern itself, which needs no visible peak in the spectrum."""
 
 from functools import lru_cache
-from math import log1p
 
 import numpy as np
 from numpy.typing import NDArray
@@ -74,9 +73,7 @@ def _tracks(
         for bend in range(-n_bends, n_bends + 1)
     ]
     x = (2 * np.arange(kernel.SEGMENTS) + 1) / kernel.SEGMENTS - 1
-    offsets_hz = np.array(shapes) @ np.array([x / 2, x * x - 1 / 3])
-    nats = [
-        0.7 * log1p((drift / 0.5) ** 2) + 0.7 * log1p((bend / 0.2) ** 2) for drift, bend in shapes
-    ]
+    offsets_hz = (table := np.array(shapes)) @ np.array([x / 2, x * x - 1 / 3])
+    nats = 0.7 * np.log1p((table / (0.5, 0.2)) ** 2).sum(axis=1)
     tracks = np.rint(offsets_hz / BIN_HZ).astype(np.int32)
-    return shapes, (tracks, np.array(nats, np.float32) * np.float32(_PENALTY_PER_NAT))
+    return shapes, (tracks, (nats * _PENALTY_PER_NAT).astype(np.float32))

@@ -7,8 +7,10 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
-from wspr.kernels.arrays import Complex, Doubles, Floats
+from wspr.kernels.arrays import Complex, Floats
 from wspr.protocol.baseband import BASEBAND_RATE_HZ, SYMBOL_SAMPLES
 from wspr.protocol.mode import Mode
 from wspr.stages.band import Band, Candidate, Span, start_to_dt_s
@@ -43,9 +45,7 @@ def find_stretch(view: Waterfall, freq_hz: float, dt_range_s: Span, mode: Mode) 
     contrast, bins = _contrast(view, freq_hz)
     starts = np.array(to_frames(dt_range_s))
     patterns = _stretched_sync(mode)
-    frames = starts + np.arange(patterns.shape[1])[:, None]
-    padded = np.pad(contrast.T.astype(np.float32), ((0, 0), (1, 1)))
-    scores = patterns @ padded.take(frames + 1, axis=1, mode="clip")
+    scores = patterns @ _windows(contrast, starts, patterns.shape[1]).mT.copy()
     b, clock, start = np.unravel_index(scores.argmax(), scores.shape)
     usual = scores[:, np.abs(_CLOCK_ERRORS) < _LEAST_CLOCK_ERROR].max()
     if scores.max() < usual + _STRETCH_GAIN:
@@ -85,18 +85,17 @@ def find_gap(view: Waterfall, freqs_hz: list[float], dt_range_s: Span, mode: Mod
     starts, reach = np.array(to_frames(dt_range_s)), _MAX_GAP_FRAMES
     shifts, gains = np.arange(-reach, reach + 1), []
     every_frame = np.arange(len(view.power), dtype=float)
+    wider, signs = np.arange(starts[0] - reach, starts[-1] + reach + 1), _signs(mode)
     for freq_hz in freqs_hz:
-        contrast = np.pad(_contrast(view, freq_hz)[0], ((1, 1), (0, 0)))
-        frames = np.arange(starts[0] - reach, starts[-1] + reach + 1)[:, None]
-        frames = frames + FRAMES_PER_SYMBOL * np.arange(mode.n_symbols)
-        terms = contrast.T.astype(np.float32).take(frames + 1, axis=1, mode="clip")
-        terms *= _signs(mode).astype(np.float32)
-        b, start = np.unravel_index(terms[:, reach:-reach].sum(axis=2).argmax(), (5, len(starts)))
-        heads = terms[b].cumsum(axis=1)  # [start, the last symbol counted]
+        windows = _windows(_contrast(view, freq_hz)[0], wider, FRAMES_PER_SYMBOL * mode.n_symbols)
+        terms = windows[:, :, ::FRAMES_PER_SYMBOL]
+        sums = np.einsum("bsi,i->bs", terms[:, reach:-reach], signs)
+        b, start = np.unravel_index(sums.argmax(), sums.shape)
+        heads = (terms[b] * signs).cumsum(axis=1)  # [start, the last symbol counted]
         tails, here = heads[:, -1:] - heads, start + reach
         # The start that is best for the whole is that of the part before the jump, or after it.
         later, earlier = heads[here] + tails[here + shifts], heads[here - shifts] + tails[here]
-        symbols = np.rint((every_frame - frames[here, 0]) / FRAMES_PER_SYMBOL).astype(int)
+        symbols = np.rint((every_frame - wider[here]) / FRAMES_PER_SYMBOL).astype(int)
         gains.append(
             np.maximum(later, earlier).take(symbols, axis=1, mode="clip") - heads[here, -1]
         )
@@ -109,18 +108,25 @@ def find_gap(view: Waterfall, freqs_hz: list[float], dt_range_s: Span, mode: Mod
     return Gap(int(frame) * HOP_SAMPLES + SYMBOL_SAMPLES, -round(frames_late * HOP_SAMPLES))
 
 
-def _contrast(view: Waterfall, freq_hz: float) -> tuple[Doubles, range]:
-    """[frame, centre bin]: the odd tones' power less the even tones', with a mean square of 1."""
+def _contrast(view: Waterfall, freq_hz: float) -> tuple[Floats, range]:
+    """[centre bin, frame]: the odd tones' power less the even tones', with a mean square of 1."""
     middle = min(max(to_bin(freq_hz), _BINS_AROUND + 3), N_BINS - _BINS_AROUND - 4)
     bins = range(middle - _BINS_AROUND, middle + _BINS_AROUND + 1)
-    tones = [view.power[:, bins.start + k : bins.stop + k].astype(float) for k in (-3, -1, 1, 3)]
-    total = sum(tones) + 1e-30
-    contrast = (tones[1] + tones[3] - tones[0] - tones[2]) / total
-    return contrast / np.sqrt(np.mean(contrast**2) + 1e-30), bins
+    cells = view.power[:, bins.start - 3 : bins.stop + 3].T.copy()
+    pairs = cells[:-4] + cells[4:]
+    contrast = (pairs[2:] - pairs[:-2]) / (pairs[2:] + pairs[:-2] + 1e-30)
+    return contrast / np.sqrt(np.vdot(contrast, contrast) / contrast.size + 1e-30), bins
 
 
-def _signs(mode: Mode) -> Doubles:
-    return np.asarray((2.0 * mode.sync - 1) / mode.n_symbols**0.5)
+def _windows(contrast: Floats, starts: NDArray[np.intp], n_frames: int) -> Floats:
+    """[centre bin, start, frame from there on], with 0 outside the waterfall."""
+    frames = np.arange(starts[0], starts[-1] + n_frames)
+    is_inside = (frames >= 0) & (frames < contrast.shape[1])
+    return sliding_window_view(contrast.take(frames, axis=1, mode="clip") * is_inside, n_frames, 1)
+
+
+def _signs(mode: Mode) -> Floats:
+    return np.asarray((2.0 * mode.sync - 1) / mode.n_symbols**0.5, np.float32)
 
 
 @lru_cache(maxsize=2)

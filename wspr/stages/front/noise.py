@@ -70,9 +70,7 @@ def measure_noise(band: Band, work: Workspace, interest: Floats | float = 1.0) -
     floor = survey.noise.floor
     if (survey.usual * interest).max() > _WORTH_A_SHELF * floor:
         spectrum = tiles.spectrum(survey.noise.even(band.samples, work), work)
-        always = np.repeat(
-            2 * _highest_of_3(survey.usual), len(spectrum) // tiles.N_COLUMNS
-        )
+        always = np.repeat(2 * _highest_of_3(survey.usual), len(spectrum) // tiles.N_COLUMNS)
         level = np.minimum(_highest_of_3(spectrum) / survey.share, always)
         shelf = np.sqrt(np.minimum(1, _SHELF_LEVEL * floor / level), dtype=np.float32)
         survey = _Survey(Band(tiles.shaped(band.samples, shelf, work), band.weights), work)

@@ -48,7 +48,7 @@ def spectrum(samples: Complex, work: Workspace) -> Floats:
     plan = work.plan(1, len(samples))
     plan.input[0] = samples
     strips = (np.abs(plan.run()) ** 2).reshape(N_STRIPS, -1).mean(axis=1)
-    return np.asarray(np.fft.fftshift(strips) / len(samples), np.float32)
+    return np.asarray(np.roll(strips, N_STRIPS // 2) / len(samples), np.float32)
 
 
 def shaped(samples: Complex, gains: Floats, work: Workspace) -> Complex:
