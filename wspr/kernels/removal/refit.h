@@ -11,6 +11,8 @@
 
 #define MAX_FIT_STEPS 5
 #define WORTH_A_STEP 25 /* the energy, in noise powers, that a better fit must promise */
+#define LAST_STEP 100   /* after one that promised less, another is seldom worth it; */
+#define TOO_WEAK_TO_FIT 600 /* nor is any, for a signal with less energy: about -27 dB */
 #define JUMPY_RATIO 1.5 /* of the changes between symbols to those within: four deviations */
 #define NOISE_FROM_BIN 332 /* to NOISE_TO_BIN is 1.5 to 2.9 Hz, beyond the fading of HF paths */
 #define NOISE_TO_BIN 641
@@ -175,13 +177,15 @@ static void take_out(const Samples *band, const Keying *sent, const float *table
     _Static_assert(sizeof(Bench) + 8 <= sizeof(float) * SCRATCH, "scratch is too small");
     Bench *b = (Bench *)ROUND_UP((uintptr_t)scratch, 8);
     Fit *fit = &replica->fit;
+    double promise = INFINITY;
     for (int n_steps = 1;; n_steps++) {
         lay_out(sent, replica);
         follow_gains(band, &waveform, table, replica, b);
-        if (n_steps == MAX_FIT_STEPS) break;
+        double energy = replica->peak.power / replica->peak.noise * N_GAINS * N_MIRRORED;
+        if (n_steps == MAX_FIT_STEPS || promise < LAST_STEP || energy < TOO_WEAK_TO_FIT) break;
         double timing[3], curve[3];
-        double promise = timing_step(sent, gains, replica->peak.noise, table, b, timing) +
-                         frequency_step(gains, &replica->peak, b->response, curve);
+        promise = timing_step(sent, gains, replica->peak.noise, table, b, timing) +
+                  frequency_step(gains, &replica->peak, b->response, curve);
         if (!(promise > WORTH_A_STEP)) break;
         double clock = fit->clock + 2 * timing[1] / (N_SYMBOLS * SYMBOL_SAMPLES);
         fit->start += timing[0] - timing[1], replica->spacing += timing[2];

@@ -54,7 +54,7 @@ class Unpacker:
 def raw_blocks(file: Readable, sample_format: str, channels: int) -> Iterator[Block]:
     """The rest of a file, as blocks."""
     unpack = Unpacker(sample_format, channels)
-    while data := read_fully(file, 2 * BLOCK_VALUES):
+    while data := read_fully(file, 4 * BLOCK_VALUES):
         yield unpack(data)
 
 
