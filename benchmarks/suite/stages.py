@@ -96,7 +96,7 @@ class Deep(_OneSignal):
         find_carriers(self.view)
 
     def time_find_sweep(self):
-        find_sweep(self.view)
+        find_sweep(self.view, self.work)
 
     def time_search(self):
         stages.search(self.view, work=self.work)

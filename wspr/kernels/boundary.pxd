@@ -138,6 +138,7 @@ cdef extern from "kernels.h" nogil:
         void bin_power(const float *, int, float *, float *) nogil
         void bin_levels(const float *, int, Samples *, float *, float *) nogil
         int steady_peaks(Grid *, const float *, const float *, int *) nogil
+        void follow_ridge(Grid *, float *, int32_t *, float *) nogil
         void blank(Samples *, float *, float *) nogil
         float survey(float *, int, float *, float *, float *) nogil
         void find_patches(const float *, int, float *, float *) nogil

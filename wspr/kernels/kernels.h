@@ -218,6 +218,7 @@ typedef struct {
     void (*bin_power)(const float *spectrum, int n_bins, float *out, float *sums);
     void (*bin_levels)(const float *sums, int n_frames, const Samples *, float *mean, float *noise);
     int (*steady_peaks)(const Grid *, const float *mean, const float *noise, int *bins);
+    void (*follow_ridge)(const Grid *, float *nats, int32_t *path, float *scratch);
     void (*blank)(const Samples *, float *out, float *medians);
     float (*survey)(float *power, int n_rows, float *swell, float *usual, float *scratch);
     void (*find_patches)(const float *ratios, int n_rows, float *trust, float *gains);

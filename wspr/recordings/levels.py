@@ -1,13 +1,12 @@
 """Watching the input's level: its overloads, and the two faults of a badly set sound card."""
 
-from itertools import count
 from math import ceil
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from wspr.kernels.front.filters import peak
+from wspr.kernels.front.filters import count_over, peak
 
 _FULL_SCALE = 0.99  # the highest sample of 8 bits is only a little above this
 _KEPT_S = 86_400
@@ -32,16 +31,13 @@ class Overloads:
 
     def add(self, block: NDArray[Any], first_frame: int) -> None:
         """Take [frame, channel]. Floats that go well beyond 1 have no limit there."""
-        used, full = block[:, self._used], 2.0**15 if block.dtype == np.int16 else 1.0
-        least = used.dtype.type(_FULL_SCALE * full)
-        if least <= full * peak(used.ravel()) <= full / _FULL_SCALE:
-            is_over, start = (used >= least) | (used <= -least), 0
-            for second in count(int(first_frame / self._rate)):
-                end = max(ceil((second + 1) * self._rate) - first_frame, 0)
-                if n_over := int(np.count_nonzero(is_over[start:end])):
-                    self._counts[second] = self._counts.get(second, 0) + n_over
-                if (start := end) >= len(used):
-                    break
+        values = (used := block[:, self._used]).ravel()
+        if _FULL_SCALE <= peak(values) <= 1 / _FULL_SCALE:
+            first, last = (int(n / self._rate) for n in (first_frame, first_frame + len(used)))
+            starts = (ceil(s * self._rate) - first_frame for s in range(first, last + 2))
+            edges = [start * used.shape[1] for start in starts]
+            for second, n in enumerate(count_over(values, _FULL_SCALE, edges), first):
+                self._counts[second] = self._counts.get(second, 0) + n
             while len(self._counts) > _KEPT_S:
                 del self._counts[next(iter(self._counts))]
 

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from wspr.kernels.arrays import Complex, Doubles, Floats
 from wspr.kernels.boundary import GAINS_PER_SYMBOL
+from wspr.kernels.finding.search import near_in_frequency
 from wspr.kernels.front.filters import fill_band, peak
 from wspr.protocol.baseband import BAND_TONE_HZ, BASEBAND_RATE_HZ, NOMINAL_START_S, SLOT_SAMPLES
 
@@ -61,7 +62,7 @@ class Candidate(NamedTuple):
 
     def curve_hz(self, n_parts: int) -> Doubles:
         """How far from `freq_hz` the signal is in the middle of each of n equal parts."""
-        x = (2 * np.arange(n_parts) + 1) / n_parts - 1
+        x = np.arange(1 - n_parts, n_parts, 2) / n_parts
         return np.asarray(x * (self.drift_hz / 2 + x * self.bend_hz))
 
     def overlaps(self, other: "Candidate") -> bool:
@@ -98,12 +99,7 @@ class Waveform(NamedTuple):
 
 def overlapping(place: Candidate, others: Sequence[Candidate]) -> list[int]:
     """The indices of those that `place` overlaps. Drift apart widens what counts as close."""
-    freq_hz, drift_hz = place.freq_hz, place.drift_hz
-    return [
-        i
-        for i, other in enumerate(others)
-        if abs(freq_hz - other.freq_hz) - abs(drift_hz - other.drift_hz) / 2 < SIGNAL_WIDTH_HZ
-    ]
+    return near_in_frequency(place, others, SIGNAL_WIDTH_HZ)
 
 
 def fit_from_kernels(fields: Sequence[float]) -> Candidate:

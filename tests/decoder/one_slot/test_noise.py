@@ -19,6 +19,7 @@ from wspr.stages.deep.exposure import subtract_exposed
 from wspr.stages.front.noise import Noise, measure_noise
 from wspr.stages.front.sweeps import find_sweep, remove_sweep
 from wspr.stages.front.waterfall import waterfall
+from wspr.stages.workspace import Workspace
 
 WEAK = Transmission(S, -24)
 OTHER = "G4JNT IO90 3"
@@ -154,14 +155,14 @@ def test_a_sweeping_carrier_is_subtracted(first_hz, last_hz, bend_hz):
     path_hz = np.linspace(first_hz, last_hz, len(x)) + bend_hz * x**2
     quiet = noise(len(x))
     band = make_band(quiet + faults.shifted(np.full(len(x), 3.0), path_hz))
-    remove_sweep(band, find_sweep(waterfall(band)))
+    remove_sweep(band, find_sweep(waterfall(band), Workspace()))
     left = (band.samples[: len(x)] - quiet)[1000:-1000]
     assert np.mean(np.abs(left) ** 2) < 0.003 * 3.0**2
 
 
 def test_a_beacon_that_drifts_is_no_sweep():
     band = make_band(baseband(Transmission(S, 0, drift_hz=15)))
-    assert find_sweep(waterfall(band)) is None
+    assert find_sweep(waterfall(band), Workspace()) is None
 
 
 def test_a_signal_under_a_slow_sweep(rng):

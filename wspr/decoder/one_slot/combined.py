@@ -6,7 +6,7 @@ from wspr.decoder.depths import Quarry
 from wspr.decoder.one_slot.attempt import Attempt
 from wspr.decoder.one_slot.hearing import Hearing
 from wspr.decoder.one_slot.residual import Residual
-from wspr.stages.band import Band, Candidate, Span
+from wspr.stages.band import Band, Span
 from wspr.stages.deep.antennas import Offset, separated, separation, stack, summed
 from wspr.stages.front.waterfall import Waterfall, waterfall
 from wspr.stages.workspace import Workspace
@@ -52,9 +52,6 @@ class CombinedHearing(Hearing):
             self._view = summed([waterfall(Band(x, w), work=work) for x, w, work in rows])
         return self._view
 
-    def forget(self, near: Candidate | None = None) -> None:
-        super().forget()
-
     def _stacked(self) -> Band:
         return stack([m.offset.undone(m.residual.hearing.fresh()) for m in self._members])
 
@@ -84,7 +81,8 @@ class Combined(Residual):
             n_before = len(residual.changes)
             residual.take(attempt.moved_to(offset.moved(attempt.fit)) if any(offset) else attempt)
             if len(residual.changes) > n_before:
-                self._changed(attempt.fit)
+                self.changes.append(attempt.fit)
+                self.hearing.forget()
 
     def refit(self) -> None:
         for residual, _ in self._members:

@@ -124,7 +124,7 @@ class Hearing:
         from wspr.stages.front.sweeps import find_sweep, remove_sweep
 
         for n_removed in range(_MAX_SWEEPS):
-            if (path_hz := find_sweep(self.rough_view())) is None:
+            if (path_hz := find_sweep(self.rough_view(), self._work)) is None:
                 return n_removed > 0
             remove_sweep(self.band, path_hz)
             self.forget()

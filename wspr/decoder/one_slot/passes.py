@@ -88,6 +88,8 @@ class Passes:
             if len(self.residual.signals) == n_before:
                 return
             self._repeat(rounds)
+            if not any(map(self.residual.shows_in_noise, self.residual.signals[n_before:])):
+                return
 
     def run_from_memory(self) -> None:
         """Last, so that no spot is put down to memory that could do without it."""

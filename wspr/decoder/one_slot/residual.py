@@ -16,6 +16,7 @@ SEPARATING_FITS = 4  # of each of two signals in turn; each leaves about a quart
 _SPLIT_S = 0.3  # two fits of one whole signal differ by less
 _EDGE_HZ = 1.5  # how far outside the range a candidate from inside it may turn out to be
 _PLAIN_SYNC = 0.25  # more than noise or another mode ever shows
+_SHOWS_FROM = 0.025  # of the noise in a sample: -24 dB, which doubles that of a tile
 _CLEANER_BELOW = 0.7  # of the noise that a signal was last fitted in, for its neighbours to care
 
 
@@ -70,7 +71,8 @@ class Residual:
             ):
                 remove_carrier(self.band, hz, work=self._work)
                 self._carriers_hz.add(hz)
-                self._changed(Candidate(hz))
+                self.changes.append(Candidate(hz))
+                self.hearing.forget(Candidate(hz))
 
     def remeasure(self, care: float) -> bool:
         """Model the noise on what is left. Says whether any place is now worth another try."""
@@ -80,6 +82,10 @@ class Residual:
         if places:
             self.refit()
         return bool(places)
+
+    def shows_in_noise(self, signal: Signal) -> bool:
+        """Whether it was strong enough to bend a model of the noise that was made with it there."""
+        return signal.replica.power > _SHOWS_FROM * self.hearing.noise.floor
 
     def take(self, attempt: Attempt, *, is_lent: bool = False) -> None:
         """Subtract what an attempt decoded, if anything."""
@@ -95,7 +101,7 @@ class Residual:
         replica = self._subtract(tones, attempt, None)
         if same:
             same.remnant = replica
-            self._changed(replica.fit)
+            self.changes.append(replica.fit)
         else:
             low_hz, high_hz = self._wanted_hz
             signal, hz = Signal(payload, tones, attempt, replica), attempt.mode.reported_hz
@@ -120,7 +126,6 @@ class Residual:
                 if signal.remnant or signal.replica.noise < _CLEANER_BELOW * old.noise:
                     self._disturb(signal.replica.fit)
                 signal.stale, signal.remnant, signal.notch = False, None, None
-                self.hearing.forget(signal.replica.fit)
 
     def separate(self, places: list[Candidate]) -> None:
         """Fit the signals at each place in turn: the first to be subtracted took from the rest."""
@@ -143,8 +148,7 @@ class Residual:
 
     def _subtract(self, tones: Bytes, attempt: Attempt, earlier: Replica | None) -> Replica:
         fit, noise = earlier.fit if earlier else attempt.fit, self.hearing.noise
-        if attempt.detour:
-            self.hearing.forget()  # it strays from its fit
+        self.hearing.forget(None if attempt.detour else fit)
         return subtract_exposed(
             self.band,
             noise,
@@ -160,8 +164,4 @@ class Residual:
     def _disturb(self, place: Candidate) -> None:
         for i in overlapping(place, [signal.replica.fit for signal in self.signals]):
             self.signals[i].stale = True
-        self._changed(place)
-
-    def _changed(self, place: Candidate) -> None:
         self.changes.append(place)
-        self.hearing.forget(place)

@@ -1,3 +1,5 @@
+from collections.abc import Iterable, Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -31,3 +33,6 @@ def refresh_bins(
     phasors: Floats,
     scratch: Floats,
 ) -> None: ...
+def near_in_frequency(
+    place: Sequence[float], others: Iterable[Sequence[float]], width: float
+) -> list[int]: ...

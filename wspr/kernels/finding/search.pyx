@@ -100,3 +100,15 @@ def refresh_bins(band, float[:, ::1] power not None, float[::1] mean not None, *
     cdef float *room = scratch_of(scratch)
     with nogil:
         kernels.refresh_bins(&samples, &grid, turns, &mean[0], room)
+
+
+def near_in_frequency(place, others, double width):
+    """The indices of those within `width` of a place, or further by half of their difference in
+    drift. Each begins with its frequency, start and drift."""
+    cdef double freq = place[0], drift = place[2], apart, more
+    found = []
+    for i, other in enumerate(others):
+        apart, more = other[0], other[2]
+        if abs(apart - freq) - abs(more - drift) / 2 < width:
+            found.append(i)
+    return found

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from libc.math cimport fabsf
 from libc.stdint cimport int16_t
 
 from wspr.kernels.boundary cimport *
@@ -66,3 +67,23 @@ def fill_band(const cfloat[::1] given not None, float gain, Py_ssize_t n):
         for i in range(n_given, n):
             out[2 * i] = out[2 * i + 1] = heard[i] = 0
     return samples, weights
+
+
+def count_over(x, double least, list edges not None):
+    """Between each two indices, how many samples have at least that magnitude."""
+    cdef FilterInput source = input_of(x)
+    within("least", least, 0, 1)
+    cdef int16_t least_pcm = <int16_t>min(least * 32768, 32767)
+    cdef float least_float = least
+    cdef Py_ssize_t i, start, end
+    cdef int n
+    counts = []
+    for start, end in zip(edges, edges[1:]):
+        start, end, n = max(start, 0), min(end, source.n), 0
+        with nogil:
+            for i in range(start, end if source.pcm else 0):
+                n += (source.pcm[i] >= least_pcm) | (source.pcm[i] <= -least_pcm)
+            for i in range(start, 0 if source.pcm else end):
+                n += fabsf(source.floats[i]) >= least_float
+        counts.append(n)
+    return counts

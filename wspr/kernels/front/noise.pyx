@@ -60,36 +60,72 @@ def ramped(const cfloat[::1] samples not None, const float[::1] gains not None):
     return result
 
 
-def best_path(const float[:, ::1] nats not None, const float[::1] prices not None):
-    """Viterbi's search for one bin in each row, for the most nats less the prices of its moves.
-
-    The middle price is that of staying.
-    """
-    within("the number of rows", nats.shape[0], 1, MAX_SEARCH_FRAMES)
-    size("a row's length", nats.shape[1], N_BINS)
-    within("the number of prices", prices.shape[0], 1, N_BINS)
-    cdef Py_ssize_t row, b, move, at = 0, n = nats.shape[0], reach = prices.shape[0] // 2
-    cdef float[:, ::1] totals = np.full((n, N_BINS + 2 * reach), -np.inf, np.float32)
-    cdef double[::1] path = (result := np.empty(n))
-    cdef float price
-    cdef float best[N_BINS]
+def stepped(const float[::1] values not None, const float[::1] gains not None, *,
+            Py_ssize_t first, Py_ssize_t step):
+    """New values, multiplied by one gain for each `step` of them from `first` on. The first and
+    the last gain reach to the ends."""
+    within("the number of gains", gains.shape[0], 1, MAX_TILE_ROWS)
+    within("first", first, -FAR, FAR)
+    within("step", step, 1, N_BINS)
+    cdef Py_ssize_t block, i, start = 0, end, n = values.shape[0]
+    cdef float *out = <float *>start_of(result := np.empty(n, np.float32))
+    cdef float gain
     with nogil:
-        for row in range(n):
-            for b in range(N_BINS):
-                best[b] = -1e30 if row else 0
-            for move in range(prices.shape[0] if row else 0):
-                price = prices[move]
-                for b in range(N_BINS):
-                    best[b] = max(best[b], totals[row - 1, b + move] - price)
-            for b in range(N_BINS):
-                totals[row, reach + b] = best[b] + nats[row, b]
-        for b in range(N_BINS):
-            at = b if totals[n - 1, reach + b] > totals[n - 1, reach + at] else at
-        for row in range(n - 1, 0, -1):
-            path[row], b = at, reach
-            for move in range(prices.shape[0]):
-                if totals[row - 1, at + move] - prices[move] > totals[row - 1, at + b] - prices[b]:
-                    b = move
-            at = min(max(at + b - reach, 0), N_BINS - 1)
-        path[0] = at
+        for block in range(gains.shape[0]):
+            end = min(max(first + (block + 1) * step, 0), n) if block + 1 < gains.shape[0] else n
+            gain = gains[block]
+            for i in range(start, end):
+                out[i] = values[i] * gain
+            start = end
+    return result
+
+
+def scale_tiles(const cfloat[:, ::1] spectra not None, const float[:, ::1] gains not None,
+                cfloat[:, ::1] out not None):
+    """Write the product of each tile and its gain."""
+    table("gains", gains.shape, spectra.shape[0], spectra.shape[1])
+    table("out", out.shape, spectra.shape[0], spectra.shape[1])
+    cdef const float *x = <const float *>&spectra[0, 0]
+    cdef const float *each = &gains[0, 0]
+    cdef float *y = <float *>&out[0, 0]
+    cdef Py_ssize_t i
+    with nogil:
+        for i in range(gains.shape[0] * gains.shape[1]):
+            y[2 * i], y[2 * i + 1] = x[2 * i] * each[i], x[2 * i + 1] * each[i]
+
+
+def join_tiles(const cfloat[:, ::1] frames not None, window):
+    """The sum of windowed frames that overlap by half, from the middle of the first. The window
+    has each value twice."""
+    size("a frame's length", frames.shape[1], TILE_COLUMNS)
+    cdef const float *w = row_of("the window's length", window, 2 * TILE_COLUMNS)
+    cdef const float *x = <const float *>&frames[0, 0]
+    cdef Py_ssize_t row, i, n_rows = frames.shape[0], half = TILE_COLUMNS  # in floats
+    cdef float *out = <float *>start_of(result := np.empty(n_rows * half // 2, np.complex64))
+    with nogil:
+        for row in range(n_rows):
+            for i in range(half):
+                out[i] = x[half + i] * w[half + i]
+            for i in range(half if row + 1 < n_rows else 0):
+                out[i] += x[2 * half + i] * w[i]
+            x, out = x + 2 * half, out + half
+    return result
+
+
+def tiles_along(const float[:, ::1] tiles not None, const float[::1] columns not None, *,
+                Py_ssize_t first, Py_ssize_t step):
+    """The value at each of these columns, which may lie between two, in every `step`-th row."""
+    within("the number of rows", tiles.shape[0], 1, FAR)
+    size("a row's length", tiles.shape[1], TILE_COLUMNS)
+    within("first", first, -FAR, FAR)
+    within("step", step, 1, TILES_PER_SYMBOL)
+    cdef float *out = <float *>start_of(result := np.empty(columns.shape[0], np.float32))
+    cdef Py_ssize_t i, row, c
+    cdef float at
+    with nogil:
+        for i in range(columns.shape[0]):
+            row = min(max(first + i * step, 0), tiles.shape[0] - 1)
+            at = min(columns[i], TILE_COLUMNS - 1.001) if columns[i] > 0 else 0
+            c = <Py_ssize_t>at
+            out[i] = tiles[row, c] + (tiles[row, c + 1] - tiles[row, c]) * (at - c)
     return result

@@ -1,6 +1,8 @@
-"""Frames, their power and their levels, of spectra.h."""
+"""Frames, their power, and what stands out of it: spectra.h and ridge.h."""
 
 import numpy as np
+
+from libc.stdint cimport int32_t
 
 from wspr.kernels.boundary cimport *
 
@@ -102,3 +104,17 @@ def keying(const float[:, ::1] power not None, int middle):
                 contrast = (odd - even) / (odd + even)
                 total, squares, n = total + contrast, squares + contrast * contrast, n + 1
     return squares / n - (total / n) ** 2
+
+
+def follow_ridge(const float[:, ::1] power not None, scratch):
+    """For each symbol's frame: the nats of every bin, and the bin that the ridge takes."""
+    within("the number of frames", power.shape[0], FRAMES_PER_SYMBOL, MAX_SEARCH_FRAMES)
+    size("a frame's length", power.shape[1], N_BINS)
+    cdef Grid grid = Grid(&power[0, 0], power.shape[0], 0, 0, 0, 0, 0)
+    cdef Py_ssize_t n = power.shape[0] // <int>FRAMES_PER_SYMBOL
+    cdef float *cells = <float *>start_of(nats := np.empty((n, N_BINS), np.float32))
+    cdef int32_t *bins = <int32_t *>start_of(path := np.empty(n, np.int32))
+    cdef float *room = scratch_of(scratch)
+    with nogil:
+        kernels.follow_ridge(&grid, cells, bins, room)
+    return nats, path

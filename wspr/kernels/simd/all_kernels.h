@@ -4,6 +4,7 @@
 
 #include "front/filters.h"
 #include "front/spectra.h"
+#include "front/ridge.h"
 #include "front/blank.h"
 #include "front/survey.h"
 #include "front/patches.h"
@@ -30,8 +31,8 @@
 #include "removal/notches.h"
 
 static const Kernels KERNELS = {
-    PATH_NAME, fold_filter, halve, peak, cut_frames, bin_power, bin_levels, steady_peaks, blank,
-    survey, find_patches, correlate, sync_quality, search, match, refresh_bins, align, read_cells,
-    track, plain_llrs, score_words, climb, osd, call_roll, despread, subtract, wiener, take_out,
-    notch_width, thin_cells,
+    PATH_NAME, fold_filter, halve, peak, cut_frames, bin_power, bin_levels, steady_peaks,
+    follow_ridge, blank, survey, find_patches, correlate, sync_quality, search, match, refresh_bins,
+    align, read_cells, track, plain_llrs, score_words, climb, osd, call_roll, despread, subtract,
+    wiener, take_out, notch_width, thin_cells,
 };

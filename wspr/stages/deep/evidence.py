@@ -58,11 +58,11 @@ def rests_on_one_tone(channel: Channel, payload: int, mode: Mode) -> bool:
 
     A strong signal that is mirrored fits its own message like that, three tones away.
     """
-    cells = channel.observed["cells"][
-        np.arange(mode.n_sent), mode.choose(payload)[: mode.n_sent], 0
-    ]
-    excess = np.bincount(mode.tones(payload), np.abs(cells["value"]) ** 2 / cells["noise"] - 1)
-    return bool(excess.max() > _ONE_TONE_SHARE * excess.sum())
+    chosen, symbols = mode.choose(payload)[: mode.n_sent], np.arange(mode.n_sent)
+    cells = channel.observed["cells"]
+    ratios = np.abs(cells["value"][symbols, chosen, 0]) ** 2 / cells["noise"][symbols, chosen, 0]
+    excess: list[float] = np.bincount(mode.tones_of(chosen), ratios - 1).tolist()
+    return max(excess) > _ONE_TONE_SHARE * sum(excess)
 
 
 def lopsidedness_bits(word: list[int], mode: Mode) -> float:

@@ -1,11 +1,13 @@
 """The noise as one transmission meets it, and how tracking, subtraction and SNR allow for that."""
 
+from math import floor
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from wspr.kernels.arrays import Bytes, Complex, Doubles, Floats
 from wspr.kernels.boundary import FRAME_SYMBOLS, GAINS_PER_SYMBOL
+from wspr.kernels.front.noise import stepped, tiles_along
 from wspr.protocol.baseband import SYMBOL_SAMPLES
 from wspr.protocol.mode import Mode
 from wspr.stages.band import Band, Candidate
@@ -26,6 +28,8 @@ _ADDED_NATS, _ADDED_FACTOR = 2.0, 1.1
 # A signal with this SNR in a block, -18 dB, would show if it stayed wherever clarity is this low.
 _STRONG_SNR, _DROWNED = 7.0, 0.4
 _OWN_HZ = 8.0  # on each side of a transmission
+# In the usual noise: what a loud strip adds to a block's gain, falling as its distance squared.
+_LEAK_AT_1_HZ, _HARMLESS_LEAK = 2.0, 1.0
 _BLOCK_SAMPLES = SYMBOL_SAMPLES // GAINS_PER_SYMBOL
 _STEADY = np.broadcast_to(np.float32(1), GAINS_PER_SYMBOL * FRAME_SYMBOLS)
 
@@ -45,10 +49,8 @@ def exposure(noise: Noise, fit: Candidate, mode: Mode, *, swell_is_gain: bool) -
     swell = _STEADY[: len(rows)] if noise.swell is None else noise.swell.take(rows, mode="clip")
     patches, levels = _STEADY[: len(rows)], swell
     if noise.patches:
-        trust, columns = noise.patches.trust, tiles.to_column(_path_hz(fit, mode))
-        at = rows.clip(0, len(trust) - 1) * tiles.N_COLUMNS + columns.astype(int)
-        below, above = trust.take(at, mode="clip"), trust.take(at + 1, mode="clip")
-        patches = 1 / (below + (above - below) * (columns % 1))
+        columns = tiles.to_column(_path_hz(fit, mode))
+        patches = 1 / tiles_along(noise.patches.trust, columns, first=first, step=step)
         levels = swell * patches
     against = patches if swell_is_gain else levels
     best = np.sort(against)[int(_BEST_SHARE * len(rows))]
@@ -63,9 +65,9 @@ def track_exposed(
 
     def supposing(swell_is_gain: bool) -> Tracked:
         blocks = exposure(noise, plain.fit, work.mode, swell_is_gain=swell_is_gain).clarity
-        if blocks.mean() > _CLEAR:
+        if blocks.sum() > _CLEAR * len(blocks):
             return plain
-        clarity = blocks.reshape(-1, GAINS_PER_SYMBOL).mean(axis=1)
+        clarity = blocks.reshape(-1, GAINS_PER_SYMBOL).sum(axis=1) / GAINS_PER_SYMBOL
         clarity = clarity.take(np.arange(work.mode.n_symbols), mode="clip")
         return track_fit(alignment, plain.fit, work, plain.outlook._replace(clarity=clarity))
 
@@ -96,25 +98,25 @@ def subtract_exposed(
     samples = _quiet_around(band.samples, noise, fit, work)
     samples = detour.undo(samples) if detour else samples
     if met.gain is not None:
-        samples = samples * _to_samples(met.gain**-0.5, fit, len(samples))
+        samples = _by_block(samples.view(np.float32), met.gain**-0.5, fit, 2).view(np.complex64)
     levels = met.noise if met.gain is None else met.noise / met.gain
     best_noise = noise.floor * levels.min() / _BLOCK_SAMPLES
 
-    def fitted(power: float) -> Replica:
+    def fitted(power: float, near: Candidate, spacing: float) -> Replica:
         """Where a signal outshines the noise it can be trusted, however loud that is."""
         snr = power / best_noise
-        weights = _to_samples((1 + snr) / (1 / met.clarity + snr), fit, len(samples))
-        weights *= band.weights
-        return subtract(Band(samples, weights), tones, fit, spacing_error=spacing_error, work=work)
+        weights = _by_block(band.weights, (1 + snr) / (1 / met.clarity + snr), fit)
+        return subtract(Band(samples, weights), tones, near, spacing_error=spacing, work=work)
 
-    replica = fitted(earlier.power if earlier else 0.0)
+    replica = fitted(earlier.power if earlier else 0.0, fit, spacing_error)
     if not earlier and replica.power > _STRONG_SNR * best_noise and met.clarity.min() < _DROWNED:
         restore(band._replace(samples=samples), replica, work.mode)
-        replica = fitted(replica.power)
+        replica = fitted(replica.power, replica.fit, replica.spacing_error)
     if samples is band.samples:  # it was fitted to the band itself, and so is gone from it
         return replica
     if met.gain is not None:
-        lift = float(np.average(met.gain, weights=np.abs(replica.gains) ** 2 + 1e-30))
+        powers = np.abs(replica.gains) ** 2 + 1e-30
+        lift = float(met.gain @ powers / powers.sum())
         replica = replica._replace(gains=replica.gains * met.gain**0.5, power=replica.power * lift)
     if detour:
         replica = replica._replace(waveform=detour.applied_to(replica.waveform))
@@ -154,12 +156,13 @@ def _quiet_around(samples: Complex, noise: Noise, fit: Candidate, work: Workspac
     if noise.shelf is None:
         return samples
     path_hz, strips_hz = _path_hz(fit, work.mode), tiles.STRIPS_HZ
-    is_own = (strips_hz > path_hz.min() - _OWN_HZ) & (strips_hz < path_hz.max() + _OWN_HZ)
-    return tiles.shaped(samples, np.where(is_own, 1, noise.shelf), work)
+    apart_hz = np.maximum(path_hz.min() - strips_hz, strips_hz - path_hz.max())
+    gains = np.where(apart_hz < _OWN_HZ, 1, noise.shelf)
+    leak = _LEAK_AT_1_HZ * (gains**-2 - 1) @ np.maximum(apart_hz, _OWN_HZ) ** -2
+    return samples if leak < _HARMLESS_LEAK else tiles.shaped(samples, gains, work)
 
 
-def _to_samples(blocks: Floats, fit: Candidate, n_samples: int) -> Floats:
-    """Each block's value for its samples; the first and last reach to the ends of the band."""
-    edges = (fit.start_samples + _BLOCK_SAMPLES * np.arange(len(blocks) + 1)).clip(0, n_samples)
-    edges[0], edges[-1] = 0, n_samples
-    return np.repeat(blocks.astype(np.float32), np.diff(edges.astype(int)))
+def _by_block(values: Floats, blocks: Floats, fit: Candidate, n_each: int = 1) -> Floats:
+    """n values for each sample, times its block's. The first and last reach to the band's ends."""
+    first, step = n_each * floor(fit.start_samples), n_each * _BLOCK_SAMPLES
+    return stepped(values, blocks.astype(np.float32, copy=False), first=first, step=step)

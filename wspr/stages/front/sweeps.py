@@ -3,16 +3,14 @@
 import numpy as np
 
 from wspr.kernels.arrays import Complex, Doubles, Floats
-from wspr.kernels.front.noise import best_path
+from wspr.kernels.front.spectra import follow_ridge
 from wspr.protocol.baseband import BASEBAND_RATE_HZ, SYMBOL_SAMPLES
 from wspr.stages.band import Band
 from wspr.stages.front import tiles
 from wspr.stages.front.stft import BIN_HZ, MIDDLE_BIN, N_BINS
 from wspr.stages.front.waterfall import FRAMES_PER_SYMBOL, Waterfall
+from wspr.stages.workspace import Workspace
 
-_SIDE_BINS = (-9, -7, -5, 5, 7, 9)  # beyond a carrier's own width: what a ridge must stand above
-_MOST_CONTRAST = 10.0  # so that a ridge that is always there beats a louder one that is not
-_MOVE_NATS = 0.1 * np.abs(np.arange(-4, 5, dtype="f4"))  # of each move in a symbol, up to 4 Hz/s
 _LEAST_NATS = 1.6  # a mean along the smoothed path, counted where that is the loudest place nearby
 _TONE_BINS = 6  # what is nearby: as far as a beacon's tones stray from its path
 _LEAST_SPAN_HZ = 2.0  # with less it is a steady carrier, and has had its turn
@@ -21,14 +19,12 @@ _PATH_SYMBOLS = 13
 _PHASE_HOPS, _SMOOTH_HOPS, _GAIN_HOPS = 17, 41, 61
 
 
-def find_sweep(view: Waterfall) -> Doubles | None:
+def find_sweep(view: Waterfall, work: Workspace) -> Doubles | None:
     """The frequency, in each symbol's time, of the plainest ridge, if that moves far."""
     power = view.power[::FRAMES_PER_SYMBOL]
-    wrapped = np.hstack([power[:, _SIDE_BINS[0] :], power, power[:, : _SIDE_BINS[-1]]])
-    sides = sum(wrapped[:, b - _SIDE_BINS[0] :][:, :N_BINS] for b in _SIDE_BINS) / len(_SIDE_BINS)
-    nats = np.log(np.clip(power / (sides + 1e-30), 1, _MOST_CONTRAST))
-    path = _smoothed(best_path(nats, _MOVE_NATS), _PATH_SYMBOLS)
-    rows = np.flatnonzero(power.any(axis=1))[:, None]
+    nats, ridge = follow_ridge(view.power, work.floats)
+    path = _smoothed(ridge.astype(float), _PATH_SYMBOLS)
+    rows = np.flatnonzero(power[:, MIDDLE_BIN])[:, None]
     bins = (np.rint(path[rows]).astype(int) + np.arange(-_TONE_BINS, _TONE_BINS + 1)) % N_BINS
     is_on_path = np.abs(power[rows, bins].argmax(axis=1) - _TONE_BINS) <= 1
     along = nats[rows, bins][:, _TONE_BINS] * is_on_path

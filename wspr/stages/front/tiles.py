@@ -4,7 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from wspr.kernels.arrays import Complex, Floats
-from wspr.kernels.front.noise import COLUMNS, ramped
+from wspr.kernels.front.noise import COLUMNS, join_tiles, ramped, scale_tiles
+from wspr.kernels.front.spectra import cut_frames
 from wspr.protocol.baseband import BASEBAND_RATE_HZ
 from wspr.stages.band import Band
 from wspr.stages.front.stft import stft_power
@@ -17,8 +18,9 @@ COLUMN_HZ = BASEBAND_RATE_HZ / N_COLUMNS
 COLUMNS_HZ = (np.arange(N_COLUMNS) - N_COLUMNS // 2) * COLUMN_HZ
 _WINDOW = np.hanning(N_COLUMNS + 1)[:-1].astype(np.float32)  # its skirts fall fast
 _WINDOW /= np.linalg.norm(_WINDOW)
-_CUTTING = _WINDOW * (-1) ** np.arange(N_COLUMNS)  # moves 0 Hz to the middle column
-_JOINING = _CUTTING / (_CUTTING**2 + np.roll(_CUTTING, HOP_SAMPLES) ** 2) / N_COLUMNS
+_CUTTING = _WINDOW * np.resize(np.float32([1, -1]), N_COLUMNS)  # moves 0 Hz to the middle
+_OVERLAP = np.tile((_WINDOW**2).reshape(2, -1).sum(axis=0), 2)
+_JOINING = np.repeat(_CUTTING / _OVERLAP / N_COLUMNS, 2)
 
 
 def to_column(freq_hz: ArrayLike) -> Floats:
@@ -59,8 +61,8 @@ def shaped(samples: Complex, gains: Floats, work: Workspace) -> Complex:
     n = len(samples)
     forward, inverse = work.plan(1, n), work.plan(1, n, inverse=True)
     forward.input[0] = samples
-    strips = np.arange(0.5, n, HOP_SAMPLES) * (N_STRIPS / n) + (N_STRIPS - 1) / 2
-    response = np.interp(strips, np.arange(N_STRIPS), gains / n, period=N_STRIPS)
+    strips = np.arange(0, n, HOP_SAMPLES) * (N_STRIPS / n) + (N_STRIPS - 1) / 2
+    response = np.interp(strips, np.arange(2 * N_STRIPS), np.concatenate([gains, gains]) / n)
     inverse.input[0] = ramped(forward.run()[0], response.astype(np.float32))
     return np.array(inverse.run()[0])
 
@@ -69,17 +71,12 @@ def filtered(samples: Complex, gains: Floats, work: Workspace) -> Complex:
     """New samples, in which each tile is multiplied by its gain.
 
     >>> tone = np.exp(0.3j * np.arange(640)).astype(np.complex64)
-    >>> halved = filtered(tone, np.full((20, 64), 0.5), Workspace())
+    >>> halved = filtered(tone, np.full((20, 64), 0.5, "f4"), Workspace())
     >>> np.allclose(halved[:-32], tone[:-32] / 2, atol=1e-6)
     True
     """
     forward, inverse = (work.plan(len(gains), N_COLUMNS, inverse=back) for back in (False, True))
-    hops, halves = samples.reshape(-1, HOP_SAMPLES), forward.input.reshape(len(gains), 2, -1)
-    halves[0, 0], halves[1:, 0], halves[:, 1] = 0, hops[:-1], hops
-    forward.input *= _CUTTING.astype(np.complex64)
-    np.multiply(forward.run(), gains, out=inverse.input)
-    frames = inverse.run()
-    frames *= _JOINING.astype(np.complex64)
-    joined = frames[:, HOP_SAMPLES:].copy()
-    joined[:-1] += frames[1:, :HOP_SAMPLES]
-    return joined.reshape(-1)
+    band = samples, np.ones(len(samples), np.float32)
+    cut_frames(band, _CUTTING, forward.input, first=-HOP_SAMPLES, hop=HOP_SAMPLES)
+    scale_tiles(forward.run(), gains, inverse.input)
+    return join_tiles(inverse.run(), _JOINING)
