@@ -48,6 +48,7 @@ enum {
     MODEL_FLOATS = 9,
     MESSAGE_FLOATS = 7,     /* what one direction of the tracker tells the other, per symbol */
     BLOCKS_PER_SYMBOL = 4,  /* samples of the channel gain that subtraction works with */
+    MAX_WAVEFORM_SYMBOLS = 1000,
     N_GAINS = N_SYMBOLS * BLOCKS_PER_SYMBOL,
     N_MIRRORED = 2 * N_GAINS,
     TRANSFORM_ROWS = 81,    /* times 16 columns is N_MIRRORED */

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wspr.kernels.arrays import Bytes, Words
-from wspr.kernels.decoding.lists import code_words
+from wspr.kernels.decoding.lists import code_words, payload_tones
 from wspr.protocol import code, constants, message
 from wspr.protocol.baseband import BAND_SYMBOL_S, BAND_TONE_HZ, CENTRE_HZ, NO_TONE
 from wspr.protocol.prior import WSPR_PRIOR, Prior
@@ -86,18 +86,22 @@ class Mode:
 
     def tones(self, payload: int) -> Bytes:
         """Those that carry a payload."""
-        return self.tones_of(self.choose(payload))
+        return payload_tones(payload, self._chosen, self.choices)[: self.n_sent]
 
     @cached_property
     def _firsts(self) -> NDArray[np.intp]:
         return np.arange(0, self.choices[: self.n_sent].size, self.choices.shape[1])
 
     @cached_property
+    def _chosen(self) -> Bytes:
+        """[payload bit, symbol]: the choice that it makes alone. The code is linear."""
+        return np.array([self.choose(1 << row) for row in range(constants.PAYLOAD_BITS)], np.uint8)
+
+    @cached_property
     def _bits(self) -> Bytes:
         """[payload bit, word bit]. The record `Frame` in kernels.h says what a word's bits are."""
-        chosen = np.array([self.choose(1 << row) for row in range(constants.PAYLOAD_BITS)])
         symbols, j = np.nonzero(np.arange(1, 4) < self.n_choices[:, None])
-        return np.asarray(np.bitwise_count(chosen[:, symbols] & (j + 1)) & 1, np.uint8)
+        return np.asarray(np.bitwise_count(self._chosen[:, symbols] & (j + 1)) & 1, np.uint8)
 
     @cached_property
     def generator(self) -> Words:

@@ -56,9 +56,8 @@ class Candidate(NamedTuple):
 
     def for_kernels(self) -> tuple[float, ...]:
         """The fields of a `Fit` in kernels.h, whose frequencies are in tone spacings."""
-        hz = BAND_TONE_HZ
-        curve = self.freq_hz / hz, self.drift_hz / hz, self.bend_hz / hz
-        return self.start_samples, *curve, self.clock_error, self.score
+        (freq_hz, _, drift_hz, bend_hz, clock_error, score), hz = self, BAND_TONE_HZ
+        return self.start_samples, freq_hz / hz, drift_hz / hz, bend_hz / hz, clock_error, score
 
     def curve_hz(self, n_parts: int) -> Doubles:
         """How far from `freq_hz` the signal is in the middle of each of n equal parts."""

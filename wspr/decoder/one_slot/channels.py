@@ -52,7 +52,7 @@ class Trace:
     @property
     def usual(self) -> Spots:
         """The spots but for strays, which say nothing of the receiver's clock or tuning."""
-        return Spots(spot for spot in self.spots if spot not in self.strays)
+        return Spots(s for s in self.spots if s not in self.strays) if self.strays else self.spots
 
     @property
     def after(self) -> Complex:

@@ -89,7 +89,7 @@ class Hearing:
         if power < _BLANK_AGAIN_BELOW * self._blanked_at_power:
             view, weights = self._view, self.band.weights
             self._blank()
-            self._view = view if view and np.array_equal(weights, self.band.weights) else None
+            self._view = view if weights is self.band.weights else None
             self._blanked_at_power = power
         return True
 
@@ -133,6 +133,7 @@ class Hearing:
     def _blank(self) -> None:
         samples = self.noise.even(self.band.samples, self._work)
         weights = blank_static(Band(samples, self._unblanked.weights))
+        weights = self.band.weights if np.array_equal(weights, self.band.weights) else weights
         self.band, self._even = Band(self.band.samples, weights), Band(samples, weights)
         self._view, self._is_stale = None, False
 

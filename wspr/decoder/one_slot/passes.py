@@ -213,6 +213,8 @@ class Passes:
             self.residual.separate([attempt.fit])
         if self.task.attempts is not None:
             self.task.attempts.extend(filter(None, (attempt, attempt.partner)))
+        elif attempt.method:  # its signal would hold these, of 100 kB, to the end of the slot
+            attempt.alignment = attempt.tracked = None
 
     def _out_of_time(self) -> bool:
         self.cut_short = monotonic() > self.task.deadline

@@ -49,24 +49,24 @@ def _to_spot(signal: Signal, snr_db: float, noise_dbfs: float, slot: Slot) -> Sp
     fit, slowness = replica.fit, mode.slowness
     message = mode.unpack(signal.payload)
     assert message and attempt.method and attempt.verdict
-    audio_hz = round(tuning.audio_hz(fit.freq_hz + mode.reported_hz), 3)
+    audio_hz = _rounded(tuning.audio_hz(fit.freq_hz + mode.reported_hz), 3)
     return Spot(
         time=slot.time,
-        snr_db=round(min(max(snr_db, _SNR_RANGE_DB[0]), _SNR_RANGE_DB[1]), 1) + 0.0,
-        dt_s=round(slot.dt_s(fit.start_samples), 2) + 0.0,
+        snr_db=_rounded(min(max(snr_db, _SNR_RANGE_DB[0]), _SNR_RANGE_DB[1]), 1),
+        dt_s=_rounded(slot.dt_s(fit.start_samples), 2),
         audio_hz=audio_hz,
-        rf_hz=round(tuning.dial_hz + audio_hz, 3) if tuning.dial_hz else None,
-        drift_hz=round(fit.drift_hz / slowness * mode.n_sent / mode.n_symbols, 2) + 0.0,
+        rf_hz=_rounded(tuning.dial_hz + audio_hz, 3) if tuning.dial_hz else None,
+        drift_hz=_rounded(fit.drift_hz / slowness * mode.n_sent / mode.n_symbols, 2),
         message=message.text,
         call=message.call,
         grid=message.grid,
         power_dbm=message.power_dbm,
         method=attempt.method,
-        evidence_bits=round(attempt.verdict.evidence_bits, 1),
-        spread_hz=round(replica.spread_hz / slowness, 3),
-        sync=round(max(0.0, attempt.sync), 2),
+        evidence_bits=_rounded(attempt.verdict.evidence_bits, 1),
+        spread_hz=_rounded(replica.spread_hz / slowness, 3),
+        sync=_rounded(max(0.0, attempt.sync), 2),
         call_hash=message.call_hash,
-        offset_s=round(slot.offset_s, 2) + 0.0,
+        offset_s=_rounded(slot.offset_s, 2),
         guessed=slot.is_guessed,
         mode=mode.name,
         noise_dbfs=noise_dbfs,
@@ -108,7 +108,7 @@ def noise_dbfs(hearing: Hearing, slot: Slot, range_hz: Span, gain: float) -> flo
 
 def _dbfs(power: float, slot: Slot, gain: float) -> float:
     both_sides = 1 if slot.tuning.is_iq else 2  # real audio has as much at negative frequencies
-    return round(
+    return _rounded(
         10 * log10(both_sides * power * SNR_BANDWIDTH_HZ / slot.tuning.rate_hz / gain**2), 1
     )
 
@@ -118,3 +118,9 @@ def _is_copy(spot: Spot, stronger: Spot) -> bool:
     if abs(spot.audio_hz - stronger.audio_hz) < _SAME_HZ:
         return apart_s < SAME_START_S
     return apart_s < _COPY_START_S
+
+
+def _rounded(value: float, n_digits: int) -> float:
+    """Never -0.0, and several times quicker than `round` with digits."""
+    scale = 10.0**n_digits
+    return round(value * scale) / scale

@@ -35,7 +35,7 @@ static void narrow_taps(float *taps) {
                 vf n = vmax(lane_index() + (float)(k - late - edge * DECIMATION), splat(0));
                 sum += (const float[]){1, -4, 6, -4}[edge] * n * (n + 1) * (n + 2);
             }
-        store(taps + k, sum * (1.f / 12 / (DECIMATION * DECIMATION * DECIMATION * DECIMATION)));
+        store(taps + k, shuffled(sum) * (1.f / 12 / (DECIMATION * DECIMATION * DECIMATION * DECIMATION)));
     }
 }
 
@@ -92,7 +92,7 @@ static void narrow(const Samples *band, const Fit *fit, long first, double step,
     for (int i = 0; i < n_symbols; i++) {
         for (int j = 0; j < SYMBOL_SAMPLES && (!i || freqs[i] != freqs[i - 1]); j += LANES)
             store_planar(mixer + j, SYMBOL_SAMPLES,
-                         phasor((lane_index() + (float)j) * (-freqs[i] / SYMBOL_SAMPLES)));
+                         phasor((shuffled(lane_index()) + (float)j) * (-freqs[i] / SYMBOL_SAMPLES)));
         for (int p = 1; p < NARROW_PHASES; p++)
             unfinished[p] = cmul(unfinished[p], csplat(wraps[i], wraps[SYMBOLS + i]));
         narrow_symbol(stretch_at(band, starts[i], SYMBOL_SAMPLES, &spare), mixer, taps, unfinished,

@@ -1,4 +1,4 @@
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,5 +34,5 @@ def refresh_bins(
     scratch: Floats,
 ) -> None: ...
 def near_in_frequency(
-    place: Sequence[float], others: Iterable[Sequence[float]], width: float
+    place: tuple[float, ...], others: Iterable[tuple[float, ...]], width: float
 ) -> list[int]: ...

@@ -5,6 +5,7 @@ Where to look is two ranges: frames and bins.
 
 import numpy as np
 
+from cpython.tuple cimport PyTuple_GetItem
 from libc.stdint cimport int32_t
 
 from wspr.kernels.boundary cimport *
@@ -102,13 +103,18 @@ def refresh_bins(band, float[:, ::1] power not None, float[::1] mean not None, *
         kernels.refresh_bins(&samples, &grid, turns, &mean[0], room)
 
 
+cdef double field(place, Py_ssize_t i) except? -1:
+    """Of a named tuple, far quicker than by its name or by an index."""
+    if not isinstance(place, tuple):
+        raise TypeError(f"a place must be a tuple, got {place!r}")
+    return <object>PyTuple_GetItem(place, i)
+
+
 def near_in_frequency(place, others, double width):
     """The indices of those within `width` of a place, or further by half of their difference in
     drift. Each begins with its frequency, start and drift."""
-    cdef double freq = place[0], drift = place[2], apart, more
-    found = []
-    for i, other in enumerate(others):
-        apart, more = other[0], other[2]
-        if abs(apart - freq) - abs(more - drift) / 2 < width:
-            found.append(i)
-    return found
+    cdef double freq = field(place, 0), drift = field(place, 2)
+    return [
+        i for i, other in enumerate(others)
+        if abs(field(other, 0) - freq) - abs(field(other, 2) - drift) / 2 < width
+    ]

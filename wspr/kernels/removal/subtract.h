@@ -24,8 +24,8 @@ INLINE float turns_per_sample(const Waveform *waveform, int i) {
 INLINE vc glided(const Waveform *w, int i, long at) {
     float before = i ? w->freqs[i] - w->freqs[i - 1] : 0;
     float after = i + 1 < w->n_symbols ? w->freqs[i + 1] - w->freqs[i] : 0;
-    vf a = vmax(1 - (lane_index() + (float)(at - w->edges[i])) * (1 / w->glide), splat(0));
-    vf b = vmax(1 + (lane_index() + (float)(at - w->edges[i + 1])) * (1 / w->glide), splat(0));
+    vf a = vmax(1 - (shuffled(lane_index()) + (float)(at - w->edges[i])) * (1 / w->glide), splat(0));
+    vf b = vmax(1 + (shuffled(lane_index()) + (float)(at - w->edges[i + 1])) * (1 / w->glide), splat(0));
     return phasor((before * a * a * a + after * b * b * b) * (w->glide / 6));
 }
 
@@ -39,7 +39,7 @@ INLINE double block_edge(const double *symbol, int block) {
 INLINE void despread_symbol(const Samples *band, const Waveform *waveform, int i, const long *at,
                             vc step, float *re, float *im, float *totals) {
     enum { N = BLOCKS_PER_SYMBOL };
-    vc sums[N], within = phasor(lane_index() * -turns_per_sample(waveform, i));
+    vc sums[N], within = phasor(shuffled(lane_index()) * -turns_per_sample(waveform, i));
     vf weight[N];
     Spare spare;
     for (int b = 0; b < N; b++) {
@@ -122,15 +122,16 @@ static void despread(const Samples *band, const Waveform *waveform, float *gains
 }
 
 /* Block means joined by straight lines are blurred twice; this undoes that to second order. */
-INLINE float sharpened(const float *gains, int block, int n_blocks) {
-    const float *g = gains + 2 * block;
-    return block == 0 || block == n_blocks - 1 ? g[0] : 1.25f * g[0] - (g[-2] + g[2]) / 8;
+static void sharpen(const float *gains, int n_blocks, float *out) {
+    memcpy(out, gains, 2 * sizeof(float) * n_blocks);
+    for (long i = 2; i < 2 * n_blocks - 2; i++)
+        out[i] = 1.25f * gains[i] - (gains[i - 2] + gains[i + 2]) / 8;
 }
 
 /* Take `part` from the samples that begin at `at`, leaving out any that are not in 0..end. */
 INLINE void subtract_vector(float *x, long at, long end, vc part) {
     float pairs[2 * LANES];
-    store_complex(pairs, part);
+    store_shuffled(pairs, part);
     if (__builtin_expect(at >= 0 && at + LANES <= end, 1))
         for (int j = 0; j < 2 * LANES; j += LANES)
             store(x + 2 * at + j, load(x + 2 * at + j) - load(pairs + j));
@@ -142,27 +143,26 @@ static void subtract(float *x, long n_x, const Waveform *waveform, const float *
                      float scale) {
     enum { N = BLOCKS_PER_SYMBOL };
     int n_blocks = waveform->n_symbols * N, glides = waveform->glide > 0;
+    float sharp[2 * N * MAX_WAVEFORM_SYMBOLS];
+    sharpen(gains, n_blocks, sharp);
     for (int i = 0; i < waveform->n_symbols; i++) {
         const double *edges = waveform->edges + i;
         long at = (long)ceil(edges[0]), end = MIN((long)ceil(edges[1]), n_x);
         float freq = turns_per_sample(waveform, i), per_sample = N / (float)(edges[1] - edges[0]);
-        vc oscillator = phasor(lane_index() * freq + turns_at(waveform, i, at));
+        vc oscillator = phasor(shuffled(lane_index()) * freq + turns_at(waveform, i, at));
         oscillator = cscale(oscillator, splat(scale));
         float angle = (float)TWO_PI * freq * LANES; /* phasor() is too rough for so many steps */
         vc step = csplat(cosf(angle), sinf(angle));
         /* How many blocks each lane lies past the middle of the block before this symbol. */
-        vf place = (lane_index() + (float)(at - edges[0] - (BLOCK - 1) / 2.)) * per_sample + 1;
+        vf place = (shuffled(lane_index()) + (float)(at - edges[0] - (BLOCK - 1) / 2.)) * per_sample + 1;
         for (int b = 0; b <= N; b++, place -= 1) {
             int wanted = i * N + b - 1, block = MIN(MAX(wanted, 0), n_blocks - 2);
-            float from[2], rise[2];
-            for (int part = 0; part < 2; part++) {
-                from[part] = sharpened(gains + part, block, n_blocks);
-                rise[part] = sharpened(gains + part, block + 1, n_blocks) - from[part];
-                from[part] += (wanted - block) * rise[part];
-            }
+            const float *g = sharp + 2 * block;
+            vc rise = csub(csplat(g[2], g[3]), csplat(g[0], g[1]));
+            vc from = cadd(csplat(g[0], g[1]), cscale(rise, splat(wanted - block)));
             for (long until = b < N ? MIN(end, at + (b ? BLOCK : BLOCK / 2)) : end; at < until;
                  at += LANES, place += LANES * per_sample, oscillator = cmul(oscillator, step)) {
-                vc gain = {from[0] + rise[0] * place, from[1] + rise[1] * place};
+                vc gain = cadd(from, cscale(rise, place));
                 if (glides) gain = cmul(gain, glided(waveform, i, at));
                 subtract_vector(x, at, end, cmul(gain, oscillator));
             }

@@ -26,7 +26,7 @@ cdef Waveform waveform_of(waveform, float glide) except *:
     if edges is None or freqs is None or phases is None:
         raise TypeError("a waveform is three arrays")
     cdef int i, n_symbols = <int>min(edges.shape[0] - 1, FAR)
-    within("the number of symbols", n_symbols, 1, 1000)
+    within("the number of symbols", n_symbols, 1, MAX_WAVEFORM_SYMBOLS)
     within("the first edge", edges[0], -FAR, FAR)
     for i in range(n_symbols):
         within("a symbol's relative length", (edges[i + 1] - edges[i]) / SYMBOL_SAMPLES, .7, 1.3)

@@ -22,6 +22,7 @@ INLINE Stretch stretch_at(const Samples *band, long at, int n, Spare *spare) {
                      padded(band->weights, band->n, at, n, spare->weights)};
 }
 
-INLINE vc load_weighted(Stretch stretch, int i) {
-    return cscale(load_complex(stretch.x + 2 * i), load(stretch.weights + i));
+/* In shuffled order. */
+INLINE vc load_weighted(Stretch stretch, long i) {
+    return cscale(load_shuffled(stretch.x + 2 * i), shuffled(load(stretch.weights + i)));
 }

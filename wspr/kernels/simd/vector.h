@@ -48,16 +48,14 @@ INLINE void store_sums(float *p, vf a, vf b, vf c, vf d) {
     __m256 s = _mm256_hadd_ps(_mm256_hadd_ps(a, b), _mm256_hadd_ps(c, d));
     _mm_storeu_ps(p, _mm256_castps256_ps128(s) + _mm256_extractf128_ps(s, 1));
 }
-INLINE vf swap_middle(vf v) { return (vf)_mm256_permute4x64_pd((__m256d)v, 0xD8); }
-INLINE vc load_complex(const float *p) {
+INLINE vf shuffled(vf v) { return (vf)_mm256_permute4x64_pd((__m256d)v, 0xD8); }
+INLINE vc load_shuffled(const float *p) {
     vf a = load(p), b = load(p + 8);
-    return (vc){swap_middle(_mm256_shuffle_ps(a, b, 0x88)),
-                swap_middle(_mm256_shuffle_ps(a, b, 0xDD))};
+    return (vc){_mm256_shuffle_ps(a, b, 0x88), _mm256_shuffle_ps(a, b, 0xDD)};
 }
-INLINE void store_complex(float *p, vc v) {
-    vf re = swap_middle(v.re), im = swap_middle(v.im);
-    store(p, _mm256_unpacklo_ps(re, im));
-    store(p + 8, _mm256_unpackhi_ps(re, im));
+INLINE void store_shuffled(float *p, vc v) {
+    store(p, _mm256_unpacklo_ps(v.re, v.im));
+    store(p + 8, _mm256_unpackhi_ps(v.re, v.im));
 }
 #elif LANES == 4 && (defined(__aarch64__) || defined(__arm__))
 #ifdef __aarch64__
@@ -78,11 +76,11 @@ INLINE void store_sums(float *p, vf a, vf b, vf c, vf d) {
     store(p, vcombine_f32(vpadd_f32(fold(a), fold(b)), vpadd_f32(fold(c), fold(d))));
 }
 #endif
-INLINE vc load_complex(const float *p) {
+INLINE vc load_shuffled(const float *p) {
     float32x4x2_t pair = vld2q_f32(p);
     return (vc){pair.val[0], pair.val[1]};
 }
-INLINE void store_complex(float *p, vc v) {
+INLINE void store_shuffled(float *p, vc v) {
     float32x4x2_t pair = {{v.re, v.im}};
     vst2q_f32(p, pair);
 }
@@ -99,11 +97,11 @@ INLINE void store_sums(float *p, vf a, vf b, vf c, vf d) {
     vf cd = _mm_unpacklo_ps(c, d) + _mm_unpackhi_ps(c, d);
     store(p, _mm_movelh_ps(ab, cd) + _mm_movehl_ps(cd, ab));
 }
-INLINE vc load_complex(const float *p) {
+INLINE vc load_shuffled(const float *p) {
     vf a = load(p), b = load(p + 4);
     return (vc){_mm_shuffle_ps(a, b, 0x88), _mm_shuffle_ps(a, b, 0xDD)};
 }
-INLINE void store_complex(float *p, vc v) {
+INLINE void store_shuffled(float *p, vc v) {
     store(p, _mm_unpacklo_ps(v.re, v.im));
     store(p + 4, _mm_unpackhi_ps(v.re, v.im));
 }
@@ -115,9 +113,18 @@ INLINE float sum_lanes(vf v) { return v[0]; }
 INLINE void store_sums(float *p, vf a, vf b, vf c, vf d) {
     p[0] = a[0], p[1] = b[0], p[2] = c[0], p[3] = d[0];
 }
-INLINE vc load_complex(const float *p) { return (vc){{p[0]}, {p[1]}}; }
-INLINE void store_complex(float *p, vc v) { p[0] = v.re[0], p[1] = v.im[0]; }
+INLINE vc load_shuffled(const float *p) { return (vc){{p[0]}, {p[1]}}; }
+INLINE void store_shuffled(float *p, vc v) { p[0] = v.re[0], p[1] = v.im[0]; }
 #endif
+#if LANES < 8
+INLINE vf shuffled(vf v) { return v; }
+#endif
+
+/* Interleaved complex numbers. AVX2 splits them quickest with its middle lanes swapped, so the
+ * hottest loops work in that order, and put whatever they combine with them through shuffled(). */
+INLINE vc cshuffled(vc v) { return (vc){shuffled(v.re), shuffled(v.im)}; }
+INLINE vc load_complex(const float *p) { return cshuffled(load_shuffled(p)); }
+INLINE void store_complex(float *p, vc v) { store_shuffled(p, cshuffled(v)); }
 
 INLINE vf vclamp(vf x, float low, float high) { return vmin(vmax(x, splat(low)), splat(high)); }
 

@@ -18,6 +18,7 @@ from wspr.stages.workspace import Workspace
 
 _LEAST_KEPT = 0.1  # a cell is never trusted to be emptier than this
 _UNTOUCHED = 0.98  # a mean share above this is not worth allowing for
+_WHOLE = np.ones(4 * FRAME_SYMBOLS, np.float32)
 
 
 class Notch(NamedTuple):
@@ -38,7 +39,7 @@ def kept_shares(notches: Sequence[Notch], fit: Candidate) -> Floats | None:
     left nearly all."""
     if not notches:
         return None
-    kept, place = np.ones(4 * FRAME_SYMBOLS, np.float32), fit.for_kernels()
+    kept, place = _WHOLE.copy(), fit.for_kernels()
     for notch in notches:
         thin_cells(kept, place, *notch)
-    return None if kept.sum() > _UNTOUCHED * len(kept) else np.maximum(kept, _LEAST_KEPT)
+    return None if kept @ _WHOLE > _UNTOUCHED * len(kept) else np.maximum(kept, _LEAST_KEPT)
