@@ -93,11 +93,13 @@ def _curved(round_: Round, min_search_score: float, min_align_score: float) -> R
 
 
 _QUICK = Round(6.0, 4.0, 48, 50_000, retime_from_score=9.0, min_sums=(11.3, 14.3))
-_FAST = Round(5.5, 4.0, 48, 50_000, retime_from_score=8.0, min_sums=(10.8, 13.8), is_rough=True)
+_FAST = Round(
+    5.5, 4.0, 48, 30_000, n_models=2, retime_from_score=8.0, min_sums=(10.8, 13.8), is_rough=True
+)
 _STRONG = Round(8.0, 4.2, 50, 20_000, is_rough=True)
 _WEAK = Round(
-    4.7, 3.2, 43, 50_000, n_models=3, retime_from_score=7.0, polish_from_bits=3.0
-)._replace(min_sums=(9.8, 14.0))
+    4.7, 3.2, 41, 50_000, n_models=3, retime_from_score=7.0, polish_from_bits=0.0
+)._replace(min_sums=(9.8, 13.5))
 _FAINT = Round(
     3.2, 3.0, 38, 400_000, n_models=3, retime_from_score=5.5, n_jitters=2, polish_from_bits=-8.0
 )._replace(settles=True)
