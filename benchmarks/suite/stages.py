@@ -4,13 +4,14 @@ import numpy as np
 
 from wspr import stages
 from wspr.kernels.front import spectra
+from wspr.kernels.front.filters import count_over
 from wspr.kernels.front.noise import find_patches
 from wspr.kernels.removal import subtraction
 from wspr.protocol import convolve, deinterleave, encode, pack
 from wspr.protocol.mode import WSPR, find_mode
 from wspr.protocol.roll import make_roll
 from wspr.simulate import Transmission, simulate_audio
-from wspr.stages.band import Station
+from wspr.stages.band import Station, make_band
 from wspr.stages.classic.soft import llr_branch_metrics
 from wspr.stages.deep import antennas
 from wspr.stages.deep.channel import track_fit
@@ -28,6 +29,7 @@ from wspr.stages.deep.timing import find_gap, find_stretch
 from wspr.stages.front.carriers import find_carriers, remove_carrier
 from wspr.stages.front.noise import measure_noise
 from wspr.stages.front.sweeps import find_sweep
+from wspr.stages.front.waterfall import refreshed
 
 MESSAGE = "K1ABC FN42 33"
 
@@ -237,6 +239,21 @@ class Kernels(_OneSignal):
 
     def time_bin_power(self):
         spectra.bin_power(self.spectra, self.power[:48], self.power[48])
+
+    def time_refresh_waterfall(self):
+        refreshed(self.view, self.band, [self.place], self.work, is_rough=False)
+
+    def time_bumps(self):
+        self.view.is_keyed(self.view.bumps_hz(1.0)[0])
+
+    def time_make_band(self):
+        make_band(self.band.samples, 0.5)
+
+    def time_count_overloads(self):
+        count_over(self.band.weights, 0.99, [0, 12_000, 24_000])
+
+    def time_tones(self):
+        WSPR.tones(self.payload)
 
     def time_bin_levels(self):
         spectra.bin_levels(self.view.mean, 1, self.band.weights)

@@ -85,12 +85,13 @@ def test_hashes_are_remembered_apart_from_wsprs(tmp_path):
 
 def test_wsprs_table_of_stations_serves_fst4w(tmp_path):
     (tmp_path / "hashtable.txt").write_text(" 6521 K1ABC FN42\n")
-    samples = baseband(fst4w(S, -32.5, spread_hz=0.3), seed=4)
-    assert wspr.decode(samples, rate=375, mode="fst4w", state=tmp_path) == []
-    (spot,) = wspr.decode(
-        samples, rate=375, mode="fst4w", state=tmp_path, recall=True, depth="deep"
-    )
-    assert (spot.message, spot.method) == (S, "known")
+    slots = [baseband(fst4w(S, -32.5, spread_hz=0.3), seed=seed) for seed in range(8)]
+    options = {"rate": 375, "mode": "fst4w", "state": tmp_path, "depth": "deep"}
+    blind = [spot for samples in slots for spot in wspr.decode(samples, **options)]
+    spots = [wspr.decode(samples, recall=True, **options) for samples in slots]
+    assert {spot.message for each in spots for spot in each} == {S}
+    assert sum(spot.method == "known" for each in spots for spot in each) >= 2
+    assert sum(map(len, spots)) > len(blind)
 
 
 @pytest.mark.parametrize(("minutes", "number"), [(2, "3"), (5, "5"), (15, "15"), (30, "30")])

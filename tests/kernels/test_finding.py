@@ -5,12 +5,15 @@ import pytest
 from helpers import S, baseband, noise, plain_cells
 from numpy.testing import assert_allclose
 
+from wspr import stages
 from wspr.kernels.finding.alignment import read_cells
-from wspr.kernels.finding.search import match, search
+from wspr.kernels.finding.search import match, peaks, search
 from wspr.protocol import SYNC, encode
 from wspr.protocol.mode import WSPR, find_mode
 from wspr.simulate import Transmission
 from wspr.stages import Band, Candidate, Workspace, align, condition
+from wspr.stages.band import overlapping
+from wspr.stages.front.waterfall import refreshed, waterfall
 
 
 @pytest.mark.parametrize(("stride", "first_bin"), [(1, 200), (2, 0), (4, 480)])
@@ -61,6 +64,51 @@ def test_search_does_not_overflow_on_a_perfect_signal():
         power, WSPR.choices, scale=ones, tracks=track, scratch=Workspace().floats, **where
     )
     assert best[0, 8] == pytest.approx(162 * 20 + 18 * 0.7 * 9 - 1, abs=1)
+
+
+def test_the_widest_search_has_room_and_tracks_of_every_shape_are_refused():
+    sent = Transmission(S, -15, drift_hz=55, bend_hz=-8)
+    view = waterfall(condition(baseband(sent), 375))
+    best = stages.search(view, range_hz=(-9, 9), max_drift_hz=60, max_bend_hz=10)[0]
+    assert (best.drift_hz, best.bend_hz) == pytest.approx((55, -8), abs=1.5)
+    tracks = np.random.default_rng(1).integers(-9, 9, (200, 18), np.int32), np.zeros(200, "f4")
+    where = {"starts": range(1), "bins": range(16), "scratch": Workspace().floats}
+    with pytest.raises(ValueError, match="too many shapes"):
+        search(view.power, WSPR.choices, scale=view.scale(), tracks=tracks, **where)
+
+
+def test_peaks():
+    best = np.array([[9, 1, 4, 3, 0, 2, 0, 5, 5, 0, 9], range(11), range(20, 31)], np.float32)
+    assert peaks(best, 2.5) == [(2, 0.25, 4, 2, 22), (7, 0.5, 5, 7, 27)]
+
+
+def test_drift_widens_what_overlaps():
+    others = [Candidate(15.9), Candidate(16.1), Candidate(3, drift_hz=-2.2), Candidate(3, 9, 1.8)]
+    assert overlapping(Candidate(10), others) == [0, 2]
+
+
+@pytest.mark.parametrize(
+    ("snr_db", "hz", "drift_hz", "n_more"),
+    [(-20, 20.3, 0, 0), (-6, -90, 9, 0), (-20, 181, 0, 9999)],
+)
+@pytest.mark.parametrize("is_rough", [False, True])
+def test_a_refreshed_waterfall_is_nearly_a_new_one(snr_db, hz, drift_hz, n_more, is_rough):
+    samples = baseband(Transmission(S, snr_db, 1500 + hz, drift_hz=drift_hz))
+    band, work = condition(np.append(samples, noise(n_more)), 375), Workspace()
+    old = waterfall(band, work=work)
+    fit = stages.subtract(band, encode(S), Candidate(hz, drift_hz=drift_hz)).fit
+    got, new = refreshed(old, band, [fit], work, is_rough=is_rough), waterfall(band)
+    assert (old.mean / new.mean).max() > 4
+    assert_allclose([got.mean, got.noise], [new.mean, new.noise], rtol=0.1)
+    errors = np.abs(got.power - new.power)[:: 1 + is_rough].mean(axis=0)
+    assert (errors / new.noise).max() < 0.25
+
+
+def test_a_waterfall_is_not_refreshed_beside_a_giant_or_an_edge_or_in_many_places():
+    for snr_db, places_hz in ((5, [0]), (-20, [184]), (-20, range(0, 140, 20))):
+        band = condition(baseband(Transmission(S, snr_db)), 375)
+        places = list(map(Candidate, places_hz))
+        assert refreshed(waterfall(band), band, places, Workspace(), is_rough=True) is None
 
 
 def test_match():

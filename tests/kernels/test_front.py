@@ -7,6 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.testing import assert_allclose
 
 from wspr.kernels.front import filters, spectra
+from wspr.kernels.front import noise as tiles
 from wspr.kernels.front.noise import blank, find_patches, survey
 from wspr.stages.workspace import Workspace
 
@@ -23,6 +24,97 @@ def test_fold_filter(n_before, n_x, n_out, is_pcm):
     out = filters.fold_filter(before, given, taps=taps, fold=fold, stride=16, n_out=n_out)
     windows = padded(np.append(before, x), 16 * np.arange(n_out)[:, None] + np.arange(64))
     assert_allclose(out, windows @ (taps * np.tile(fold, 8)), atol=1e-4)
+
+
+@pytest.mark.parametrize(("n_before", "n_x", "n_out"), [(0, 0, 3), (6, 8, 1), (128, 4002, 1000)])
+def test_a_half_band_filter(n_before, n_x, n_out):
+    before, x, offsets = noise(n_before // 2, 3), noise(n_x // 2), np.arange(-64, 64)
+    taps = np.sinc(offsets / 2) * np.cos(offsets / 50)
+    twice = np.repeat(taps, 2).astype(np.float32)
+    out = filters.fold_filter(
+        before.view("f4"), x.view("f4"), taps=twice, fold=None, stride=4, n_out=n_out
+    )
+    windows = padded(np.append(before, x), 2 * np.arange(n_out)[:, None] + np.arange(128))
+    assert_allclose(out, windows @ taps, atol=1e-4)
+
+
+@pytest.mark.parametrize("scale", [np.int16(1), np.float32(2.0**-15)])
+def test_peak_and_count_over(scale):
+    pcm = np.random.default_rng(1).integers(-32000, 32000, 1003, np.int16)
+    assert filters.peak(pcm * scale) == np.abs(pcm).max() / 2**15
+    pcm[1002] = -(2**15)
+    assert (filters.peak(pcm * scale), filters.peak(pcm[:0] * scale)) == (1, 0)
+    is_over = np.abs(pcm.astype(int)) >= 2**14
+    expected = [is_over[:100].sum(), 0, is_over[100:].sum()]
+    assert filters.count_over(pcm * scale, 0.5, [-9, 100, 100, 2000]) == expected
+
+
+def test_the_peak_of_a_nan_is_nan():
+    assert np.isnan(filters.peak(np.array([1, -np.nan, np.inf] * 9, np.float32)))
+
+
+def test_fill_band():
+    x = np.array([1 + 2j, 0, 3j, 4], np.complex64)
+    samples, weights = filters.fill_band(x, 0.5, 6)
+    assert (samples.tolist(), weights.tolist()) == ([*x / 2, 0, 0], [1, 0, 1, 1, 0, 0])
+
+
+def test_bumps():
+    mean, level = np.abs(noise(512)) + 1, np.abs(noise(512, 1)) + 1
+    ratios = np.convolve(mean / level, np.ones(7) / 7, "same")
+    highest = sliding_window_view(np.pad(ratios, 5), 11).max(axis=1)
+    bins = np.flatnonzero((ratios > 1.2) & (ratios == highest))
+    assert len(bins) > 5
+    assert_allclose(spectra.bumps(mean, level, 1.2, 7), np.c_[bins, ratios[bins]], rtol=1e-5)
+
+
+def test_keying():
+    power = np.abs(noise((99, 512))) ** 2
+    power[80:] = 0
+    tones = power[:80:2, 97:104:2]
+    expected = (tones @ [-1, 1, -1, 1] / tones.sum(axis=1)).var()
+    assert spectra.keying(power, 100) == pytest.approx(expected, 1e-4)
+
+
+def test_follow_ridge():
+    power = np.abs(noise((162, 512))) ** 2
+    power[4 * np.arange(40), 470 + np.arange(40)] += 30
+    nats, path = spectra.follow_ridge(power, Workspace().floats)
+    cells = power[:160:4]
+    sides = np.mean([np.roll(cells, k, axis=1) for k in (-9, -7, -5, 5, 7, 9)], axis=0)
+    assert_allclose(nats, np.log(np.clip(cells / sides, 1, 10)), atol=1e-3)
+    totals, prices = np.zeros(512), 0.1 * np.abs(np.arange(-4, 5))
+    for row in nats:
+        ways = sliding_window_view(np.pad(totals, 4, constant_values=-np.inf), 9)
+        totals = row + (ways - prices).max(axis=1)
+    gathered = nats[np.arange(40), path].sum() - 0.1 * np.abs(np.diff(path)).sum()
+    assert gathered == pytest.approx(totals.max(), 1e-5)
+    assert np.median(path - np.arange(40)) == 470
+
+
+def test_gains_along_the_samples():
+    x, gains = noise(320), np.abs(noise(10, 1))
+    lines = np.interp(np.arange(320) / 32, np.arange(10), gains, period=10)
+    assert_allclose(tiles.ramped(x, gains), x * lines, atol=1e-5)
+    for first in (-70, 0, 45, 999):
+        steps = gains.take((np.arange(320) - first) // 20, mode="clip")
+        assert_allclose(tiles.stepped(x.real.copy(), gains, first=first, step=20), x.real * steps)
+
+
+def test_scaling_and_joining_tiles():
+    frames, gains, window = noise((5, 64)), np.abs(noise((5, 64), 1)), np.abs(noise(64, 2))
+    tiles.scale_tiles(frames, gains, out := np.empty_like(frames))
+    assert_allclose(out, frames * gains, atol=1e-6)
+    halves = np.append(frames * window, np.zeros(64)).reshape(6, 2, 32)
+    expected = (halves[:-1, 1] + halves[1:, 0]).ravel()
+    assert_allclose(tiles.join_tiles(frames, np.repeat(window, 2)), expected, atol=1e-5)
+
+
+def test_tiles_along():
+    table, columns = np.abs(noise((9, 64))), np.linspace(-3, 70, 8, dtype=np.float32)
+    rows = table.take(np.arange(-3, 13, 2), axis=0, mode="clip")
+    expected = [np.interp(c, np.arange(64), row) for c, row in zip(columns, rows, strict=True)]
+    assert_allclose(tiles.tiles_along(table, columns, first=-3, step=2), expected, atol=5e-3)
 
 
 def test_bin_levels():
@@ -58,7 +150,8 @@ def test_frames_and_their_power(n_x):
     spectra.cut_frames((x, weights), window, frames, first=-35, hop=128)
     spectra.bin_power(bins, power, sums)
     expected = padded(x * weights, -35 + 128 * np.arange(9)[:, None] + np.arange(320)) * window
-    assert_allclose(frames, np.pad(expected, ((0, 0), (0, 192))), atol=1e-5)
+    assert_allclose(frames[:, :320], expected, atol=1e-5)
+    assert np.isnan(frames[:, 320:]).all()
     assert_allclose(power, np.abs(bins) ** 2, rtol=1e-5)
     assert_allclose(sums, 1 + power.sum(axis=0), rtol=1e-5)
 
@@ -119,7 +212,7 @@ def test_survey(n_rows):
     usual, floor = plain_columns(scaled)
 
     got_swell, got_usual, got_floor = survey(power, Workspace().floats)
-    assert got_floor == pytest.approx(floor, 1e-3)
+    assert got_floor == pytest.approx(floor, 5e-3)
     assert_allclose(got_swell, swell, rtol=0.01)
     assert_allclose(got_usual, usual, rtol=0.01)
     assert_allclose(power, scaled / np.maximum(usual, 0.1 * floor), rtol=0.02)

@@ -19,7 +19,6 @@ from wspr.stages.deep.exposure import subtract_exposed
 from wspr.stages.front.noise import Noise, measure_noise
 from wspr.stages.front.sweeps import find_sweep, remove_sweep
 from wspr.stages.front.waterfall import waterfall
-from wspr.stages.workspace import Workspace
 
 WEAK = Transmission(S, -24)
 OTHER = "G4JNT IO90 3"

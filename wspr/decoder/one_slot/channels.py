@@ -39,7 +39,7 @@ class Trace:
     def __init__(self, slot: Slot, spots: Spots) -> None:
         self.slot, self.spots = slot, spots
         self.before: Complex = slot.samples[0]  # the baseband as it came, and
-        self.residual = self.before  # with everything subtracted, after it was multiplied by
+        self.residual: Complex = self.before  # with all subtracted, after it was multiplied by
         self.gain = 1.0
         self.has_bumps = False  # whether anything but noise gave no spot, on any channel
         self.strays: list[Spot] = []  # those outside the ranges that were set

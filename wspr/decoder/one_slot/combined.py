@@ -86,4 +86,6 @@ class Combined(Residual):
 
     def refit(self) -> None:
         for residual, _ in self._members:
-            residual.refit()
+            if any(signal.stale for signal in residual.signals):
+                residual.refit()
+                self.hearing.forget()

@@ -5,8 +5,6 @@ from functools import partial
 from time import monotonic
 from typing import TYPE_CHECKING, NamedTuple
 
-import numpy as np
-
 from wspr.decoder.depths import NEED_SYNC_BITS, Round
 from wspr.decoder.one_slot.attempt import Attempt
 from wspr.decoder.one_slot.candidates import Candidates

@@ -35,7 +35,7 @@ static void narrow_taps(float *taps) {
                 vf n = vmax(lane_index() + (float)(k - late - edge * DECIMATION), splat(0));
                 sum += (const float[]){1, -4, 6, -4}[edge] * n * (n + 1) * (n + 2);
             }
-        store(taps + k, shuffled(sum) * (1.f / 12 / (DECIMATION * DECIMATION * DECIMATION * DECIMATION)));
+        store(taps + k, shuffled(sum) / (12 * powf(DECIMATION, 4)));
     }
 }
 
@@ -70,7 +70,8 @@ INLINE void narrow_symbol(Stretch stretch, const float *mixer, const float *taps
  * fit's phase is taken out of the outputs. */
 static void narrow(const Samples *band, const Fit *fit, long first, double step, int n, float lift,
                    float *z) {
-    enum { SYMBOLS = ROUND_UP(PLANE / NARROW + 2, MAX_LANES), LEAD = (NARROW_TAPS - DECIMATION) / 2 };
+    enum { SYMBOLS = ROUND_UP(PLANE / NARROW + 2, MAX_LANES) };
+    enum { LEAD = (NARROW_TAPS - DECIMATION) / 2 };
     _Alignas(32) float taps[NARROW_TAPS], mixer[2 * SYMBOL_SAMPLES], wraps[2 * SYMBOLS];
     float freqs[SYMBOLS], phases[SYMBOLS], slopes[SYMBOLS]; /* symbol 0 only fills the filter */
     long starts[SYMBOLS];
@@ -81,18 +82,21 @@ static void narrow(const Samples *band, const Fit *fit, long first, double step,
         double symbols = (starts[i] - fit->start) / SYMBOL_SAMPLES - N_SYMBOLS / 2;
         double turns = fit_turns(fit, symbols), freq = fit_turns(fit, symbols + 1) - turns;
         freqs[i] = i && fabs(freq - freqs[i - 1]) < MIXER_SLACK ? freqs[i - 1] : freq;
-        if (i) wraps[i] = fraction((double)freqs[i - 1] * (starts[i] - starts[i - 1]) / SYMBOL_SAMPLES);
+        /* Unfinished sums are turned by what the mixer had gathered when it started afresh. */
+        double lasted = i ? (double)(starts[i] - starts[i - 1]) / SYMBOL_SAMPLES : 0;
+        wraps[i] = fraction(freqs[MAX(i - 1, 0)] * lasted);
         slopes[i] = (freqs[i] - freq + lift) / NARROW;
         phases[i] = fraction(lift * i - turns) - (freqs[i] - freq) / NARROW;
     }
-    for (int i = 0; i < n_symbols; i += LANES) store_planar(wraps + i, SYMBOLS, phasor(load(wraps + i)));
+    for (int i = 0; i < n_symbols; i += LANES)
+        store_planar(wraps + i, SYMBOLS, phasor(load(wraps + i)));
     narrow_taps(taps);
     Spare spare;
     vc unfinished[NARROW_PHASES] = {{{0}, {0}}};
     for (int i = 0; i < n_symbols; i++) {
         for (int j = 0; j < SYMBOL_SAMPLES && (!i || freqs[i] != freqs[i - 1]); j += LANES)
             store_planar(mixer + j, SYMBOL_SAMPLES,
-                         phasor((shuffled(lane_index()) + (float)j) * (-freqs[i] / SYMBOL_SAMPLES)));
+                         phasor((shuffled_index() + (float)j) * (-freqs[i] / SYMBOL_SAMPLES)));
         for (int p = 1; p < NARROW_PHASES; p++)
             unfinished[p] = cmul(unfinished[p], csplat(wraps[i], wraps[SYMBOLS + i]));
         narrow_symbol(stretch_at(band, starts[i], SYMBOL_SAMPLES, &spare), mixer, taps, unfinished,

@@ -19,9 +19,10 @@ static void refresh_bins(const Samples *band, const Grid *grid, const float *tab
         const float *frame = z + f % AT_ONCE * PER_FRAME;
         vc sums[VECTORS] = {{{0}, {0}}};
         for (int j = 0; j < REFRESH_TAPS; j++)
-            for (int v = 0; v < VECTORS; v++)
-                sums[v] = cmadd(sums[v], csplat(frame[j], frame[PLANE + j]),
-                                load_planar(table + 2 * j * REFRESH_BINS + v * LANES, REFRESH_BINS));
+            for (int v = 0; v < VECTORS; v++) {
+                vc turn = load_planar(table + 2 * j * REFRESH_BINS + v * LANES, REFRESH_BINS);
+                sums[v] = cmadd(sums[v], csplat(frame[j], frame[PLANE + j]), turn);
+            }
         for (int v = 0; v < VECTORS; v++) {
             float *cells = power + f * N_BINS + v * LANES;
             if (f % 2 == 0) before[v] += load(cells), after[v] += cpower(sums[v]);

@@ -1,28 +1,20 @@
 /* Searching a spectrogram for the sync pattern, or for a known sequence of tones.
  *
- * In each frame, with `total` the power in the four tones around a centre bin, and `allowed` the
- * mean power in those that a symbol allows, both in units of the noise:
+ * With the contrast and the energy of each frame (contrast.h):
  *
- *     limit    = (SEARCH_SATURATION + 4) / (SEARCH_SATURATION + total)
- *     contrast = (4 * allowed - total) * limit,  energy = (total - 3.8) * limit
- *     score    = sum over symbols of their contrast
- *                + ENERGY_WEIGHT * the capped energy of each segment - the track's penalty
+ *     score = sum over symbols of their contrast
+ *             + ENERGY_WEIGHT * the capped energy of each segment - the track's penalty
  *
  * A segment is 9 symbols, and a track moves each segment by some bins. So a segment is summed once
- * for each start. Three segments in a row make a piece, and as pieces have few shapes, each of those
+ * for each start. Three segments in a row make a piece. Pieces have few shapes, and each of those
  * is summed once too. A track then costs 6 additions.
  */
 
-/* Power above this many times the noise adds little more, so no burst can outvote the rest. */
-#define SEARCH_SATURATION 16.0f
 /* A segment's excess energy counts up to that of a -31 dB signal. Beyond it sync alone decides,
  * or every track would bend towards the strongest neighbour. */
 #define SEGMENT_ENERGY_CAP 9.0f
 #define ENERGY_WEIGHT 0.7f
 
-/* Sums are whole numbers of this fraction of the noise. 162 saturated symbols then fit 16 bits,
- * and rounding adds a three-thousandth to the noise. */
-#define SEARCH_UNITS 8.0f
 #define MAX_PENALTY 500.0f
 
 enum {
@@ -55,28 +47,6 @@ typedef struct {
     int16_t contrast[MAX_KINDS * MAX_ROWS * ROW_BINS];                 /* [row][pattern][bin] */
 } Sheet;
 
-/* The weights of the tones in each contrast that a frame needs. Two kinds of symbol that allow
- * opposite pairs share one, with opposite signs; a kind that rules nothing out has the sign 0. */
-typedef struct {
-    float weights[MAX_KINDS][N_TONES];
-    int n, of[MAX_KINDS], signs[MAX_KINDS];
-} Contrasts;
-
-static Contrasts list_contrasts(const Frame *frame) {
-    Contrasts all = {0};
-    for (int kind = 0; kind < frame->n_kinds; kind++) {
-        int allowed = frame->allowed[kind], n = __builtin_popcount(allowed);
-        for (int other = 0; other < kind && n == 2; other++)
-            if (frame->allowed[other] == (allowed ^ 15))
-                all.of[kind] = all.of[other], all.signs[kind] = -1;
-        if (all.signs[kind] || n % N_TONES == 0) continue;
-        for (int k = 0; k < N_TONES; k++)
-            all.weights[all.n][k] = (float)N_TONES / n * (allowed >> k & 1) - 1;
-        all.of[kind] = all.n++, all.signs[kind] = 1;
-    }
-    return all;
-}
-
 /* Cut the tracks into pieces. Returns whether there is room for them. */
 static int list_pieces(const Tracks *all, Sheet *sheet) {
     int n = 0;
@@ -95,33 +65,6 @@ static int list_pieces(const Tracks *all, Sheet *sheet) {
         sheet->routes[t].penalty = SEARCH_UNITS * MIN(MAX(all->penalties[t], 0), MAX_PENALTY) + .5f;
     sheet->n_pieces = n, sheet->n_routes = all->n;
     return 1;
-}
-
-/* One frame's power in units of the noise, from 3 bins below `first_bin`. Bins off the spectrogram
- * count as noise. */
-INLINE void scale_cells(const float *frame, const float *scale, long first_bin, long width,
-                        float *cells) {
-    long bin = first_bin - 3, end = bin + width + MAX_LANES;
-    for (; bin < 0; bin++) *cells++ = 1;
-    for (; bin + LANES <= MIN(end, N_BINS); bin += LANES, cells += LANES) {
-        __builtin_prefetch(frame + bin + 2 * FRAMES_PER_SYMBOL * N_BINS);
-        store(cells, load(frame + bin) * load(scale + bin));
-    }
-    for (; bin < end; bin++) *cells++ = bin < N_BINS ? frame[bin] * scale[bin] : 1;
-}
-
-/* One contrast for each centre bin of those cells. Their energy is added to any `energy`. */
-INLINE void tone_contrast(const float *cells, const float *weights, long width, int16_t *contrast,
-                          float *energy) {
-    const float most = SEARCH_UNITS * (SEARCH_SATURATION + N_TONES);
-    const float w0 = weights[0], w1 = weights[1], w2 = weights[2], w3 = weights[3];
-    for (long i = 0; i < width; i += LANES) {
-        vf a = load(cells + i), b = load(cells + i + 2), c = load(cells + i + 4);
-        vf d = load(cells + i + 6), total = (a + b) + (c + d);
-        vf limit = most / (SEARCH_SATURATION + total), sum = w0 * a + w1 * b + w2 * c + w3 * d;
-        store_rounded(contrast + i, sum * limit);
-        if (energy) store(energy + i, load(energy + i) + (total - 3.8f) * limit);
-    }
 }
 
 static void cap_energies(Sheet *sheet) {
@@ -155,7 +98,7 @@ static void sum_segments(Sheet *sheet, int n_starts, const Frame *frame, const C
     }
 }
 
-/* From one start's segments. Near its ends a row takes in the rows beside it: no track reads that. */
+/* From one start's segments. Near its ends a row takes in its neighbours, which no track reads. */
 static void sum_pieces(Sheet *sheet, const int16_t *segments) {
     long width = sheet->width;
     for (int p = 0; p < sheet->n_pieces; p++) {

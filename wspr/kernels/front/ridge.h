@@ -9,7 +9,7 @@ enum {
     MAX_MOVE = 4,   /* bins in a symbol: 4 Hz/s */
     RIDGE_ROW = N_BINS + 2 * MAX_MOVE,
 };
-#define MOST_CONTRAST 10.0f /* so that a ridge that is always there beats a louder one that is not */
+#define MOST_CONTRAST 10.0f /* so a ridge that is always there beats a louder one that is not */
 #define MOVE_NATS .1f
 
 static void ridge_nats(const float *frame, float *nats) {
@@ -21,7 +21,8 @@ static void ridge_nats(const float *frame, float *nats) {
         vf sides = splat(1e-30f);
         for (int k = RIDGE_SIDE - 4; k <= RIDGE_SIDE; k += 2)
             sides += load(cells + b - k) + load(cells + b + k);
-        store(nats + b, vlog2(vclamp(6 * load(cells + b) / sides, 1, MOST_CONTRAST)) * (1 / LOG2_E));
+        vf contrast = vclamp(6 * load(cells + b) / sides, 1, MOST_CONTRAST);
+        store(nats + b, vlog2(contrast) * (1 / LOG2_E));
     }
 }
 

@@ -57,7 +57,7 @@ static void row_levels(const float *power, int n_rows, const float *usual, float
     float share = 1 / n_plain;
     for (int first = 0; first < n_rows; first += TOGETHER) {
         vf ratios[TOGETHER][VECTORS], sums[TOGETHER] = {{0}};
-        float found[TOGETHER];
+        float found[TOGETHER]; /* sums over the plain columns */
         for (int r = 0; r < TOGETHER; r++)
             for (int v = 0; v < VECTORS; v++) {
                 const float *row = power + MIN(first + r, n_rows - 1) * TILE_COLUMNS;
@@ -65,10 +65,13 @@ static void row_levels(const float *power, int n_rows, const float *usual, float
                 sums[r] += rough_fourth_root(ratios[r][v]);
             }
         store_sums(found, sums[0], sums[1], sums[2], sums[3]);
-        for (int r = 0; r < TOGETHER; r++) found[r] *= share, found[r] *= found[r], found[r] *= found[r];
+        for (int r = 0; r < TOGETHER; r++) {
+            float root = found[r] * share;
+            found[r] = root * root * root * root * n_plain;
+        }
         for (int pass = 0; pass < 3; pass++) {
             for (int r = 0; r < TOGETHER; r++) {
-                vf most = splat((pass ? 2 * share : 2) * found[r]);
+                vf most = splat(2 * share * found[r]);
                 sums[r] = vmin(ratios[r][0], most);
                 for (int v = 1; v < VECTORS; v++) sums[r] += vmin(ratios[r][v], most);
             }

@@ -24,8 +24,8 @@ INLINE float turns_per_sample(const Waveform *waveform, int i) {
 INLINE vc glided(const Waveform *w, int i, long at) {
     float before = i ? w->freqs[i] - w->freqs[i - 1] : 0;
     float after = i + 1 < w->n_symbols ? w->freqs[i + 1] - w->freqs[i] : 0;
-    vf a = vmax(1 - (shuffled(lane_index()) + (float)(at - w->edges[i])) * (1 / w->glide), splat(0));
-    vf b = vmax(1 + (shuffled(lane_index()) + (float)(at - w->edges[i + 1])) * (1 / w->glide), splat(0));
+    vf a = vmax(1 - (shuffled_index() + (float)(at - w->edges[i])) * (1 / w->glide), splat(0));
+    vf b = vmax(1 + (shuffled_index() + (float)(at - w->edges[i + 1])) * (1 / w->glide), splat(0));
     return phasor((before * a * a * a + after * b * b * b) * (w->glide / 6));
 }
 
@@ -39,7 +39,7 @@ INLINE double block_edge(const double *symbol, int block) {
 INLINE void despread_symbol(const Samples *band, const Waveform *waveform, int i, const long *at,
                             vc step, float *re, float *im, float *totals) {
     enum { N = BLOCKS_PER_SYMBOL };
-    vc sums[N], within = phasor(shuffled(lane_index()) * -turns_per_sample(waveform, i));
+    vc sums[N], within = phasor(shuffled_index() * -turns_per_sample(waveform, i));
     vf weight[N];
     Spare spare;
     for (int b = 0; b < N; b++) {
@@ -149,12 +149,12 @@ static void subtract(float *x, long n_x, const Waveform *waveform, const float *
         const double *edges = waveform->edges + i;
         long at = (long)ceil(edges[0]), end = MIN((long)ceil(edges[1]), n_x);
         float freq = turns_per_sample(waveform, i), per_sample = N / (float)(edges[1] - edges[0]);
-        vc oscillator = phasor(shuffled(lane_index()) * freq + turns_at(waveform, i, at));
+        vc oscillator = phasor(shuffled_index() * freq + turns_at(waveform, i, at));
         oscillator = cscale(oscillator, splat(scale));
         float angle = (float)TWO_PI * freq * LANES; /* phasor() is too rough for so many steps */
         vc step = csplat(cosf(angle), sinf(angle));
         /* How many blocks each lane lies past the middle of the block before this symbol. */
-        vf place = (shuffled(lane_index()) + (float)(at - edges[0] - (BLOCK - 1) / 2.)) * per_sample + 1;
+        vf place = (shuffled_index() + (float)(at - edges[0] - (BLOCK - 1) / 2.)) * per_sample + 1;
         for (int b = 0; b <= N; b++, place -= 1) {
             int wanted = i * N + b - 1, block = MIN(MAX(wanted, 0), n_blocks - 2);
             const float *g = sharp + 2 * block;

@@ -9,6 +9,7 @@
 #include "front/survey.h"
 #include "front/patches.h"
 #include "classic/correlators.h"
+#include "finding/contrast.h"
 #include "finding/search.h"
 #include "finding/narrow.h"
 #include "finding/refresh.h"

@@ -122,6 +122,7 @@ INLINE vf shuffled(vf v) { return v; }
 
 /* Interleaved complex numbers. AVX2 splits them quickest with its middle lanes swapped, so the
  * hottest loops work in that order, and put whatever they combine with them through shuffled(). */
+INLINE vf shuffled_index(void) { return shuffled(lane_index()); }
 INLINE vc cshuffled(vc v) { return (vc){shuffled(v.re), shuffled(v.im)}; }
 INLINE vc load_complex(const float *p) { return cshuffled(load_shuffled(p)); }
 INLINE void store_complex(float *p, vc v) { store_shuffled(p, cshuffled(v)); }

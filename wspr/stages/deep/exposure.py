@@ -50,7 +50,7 @@ def exposure(noise: Noise, fit: Candidate, mode: Mode, *, swell_is_gain: bool) -
     patches, levels = _STEADY[: len(rows)], swell
     if noise.patches:
         columns = tiles.to_column(_path_hz(fit, mode))
-        patches = 1 / tiles_along(noise.patches.trust, columns, first=first, step=step)
+        patches = np.reciprocal(tiles_along(noise.patches.trust, columns, first=first, step=step))
         levels = swell * patches
     against = patches if swell_is_gain else levels
     best = np.sort(against)[int(_BEST_SHARE * len(rows))]

@@ -52,7 +52,7 @@ class Noise(NamedTuple):
         if self.swell is not None:
             trust = np.reciprocal(self.swell)
             around = np.correlate(_mirrored(trust, SYMBOL_ROWS), _OVER_A_SYMBOL)
-            samples = ramped(samples, trust / np.sqrt(around))
+            samples = ramped(samples, np.divide(trust, np.sqrt(around), dtype=np.float32))
         return samples
 
 

@@ -18,7 +18,7 @@ COLUMN_HZ = BASEBAND_RATE_HZ / N_COLUMNS
 COLUMNS_HZ = (np.arange(N_COLUMNS) - N_COLUMNS // 2) * COLUMN_HZ
 _WINDOW = np.hanning(N_COLUMNS + 1)[:-1].astype(np.float32)  # its skirts fall fast
 _WINDOW /= np.linalg.norm(_WINDOW)
-_CUTTING = _WINDOW * np.resize(np.float32([1, -1]), N_COLUMNS)  # moves 0 Hz to the middle
+_CUTTING = _WINDOW * (-1) ** np.arange(N_COLUMNS, dtype=np.float32)  # moves 0 Hz to the middle
 _OVERLAP = np.tile((_WINDOW**2).reshape(2, -1).sum(axis=0), 2)
 _JOINING = np.repeat(_CUTTING / _OVERLAP / N_COLUMNS, 2)
 

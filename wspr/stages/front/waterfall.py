@@ -137,7 +137,9 @@ def refreshed(
         around = ratios[max(round(middle - half) - 4, 0) : max(round(middle + half) + 5, 0)]
         level = max(around.tolist(), default=0)
         half += next(reach for most, reach in _SKIRTS if level <= most)
-        spans.append((max(ceil(middle - half), 0), min(floor(middle + half) + 1, N_BINS)))
+        if not half <= middle < N_BINS - half:  # its skirts go round to the other end
+            return None
+        spans.append((ceil(middle - half), floor(middle + half) + 1))
     first_bins, done = [], 0
     for first, end in sorted(spans):
         while (first := max(first, done)) < end:
