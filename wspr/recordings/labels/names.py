@@ -82,6 +82,7 @@ _FIELDS = {
     "rate": rf"(?<![\d.])(?P<rate>{_NUMBER})(?P<rate_prefix>[km]?)",
     "kind": f"(?<![a-z])(?P<kind>{_IQ_KINDS}|{_AUDIO_KINDS})(?![a-z])",
 }
+_LEAST_DIGITS = {"{date}": 8, "{yymmdd}": 6, "{year}": 4, "{time}": 4, "{hhmm}": 4}
 _LOWEST_LOOSE_HZ = 130e3  # a smaller number in a name is a sample rate or a pitch
 
 
@@ -93,8 +94,10 @@ def parse_name(path: str) -> Label:
     ('2025-07-24T01:34:00+00:00', 14095600.0, False)
     """
     stem, suffix = os.path.splitext(os.path.basename(path))
-    label = Label()
+    label, n_digits = Label(), sum(map(str.isdigit, stem))
     for row in CONVENTIONS:
+        if n_digits < sum(n for field, n in _LEAST_DIGITS.items() if field in row.pattern):
+            continue  # compiling every pattern would take a twentieth of a whole run
         matches = list(re.finditer(row.pattern.format_map(_FIELDS), stem, re.ASCII | re.I))
         said = [_read(match.groupdict(""), row.says) for match in reversed(matches)]
         for piece in sorted(said, key=lambda piece: -(piece.tuned_hz or 0)):
