@@ -45,9 +45,11 @@ def wsprd_stamp(spot: Spot) -> tuple[str, str]:
 
 def wsprd_line(spot: Spot) -> str:
     """One line of wsprd's standard output. Callers rely on the columns and the final space."""
-    dt = f"{spot.dt_s:z4.1f}" if -9.95 < spot.dt_s < 99.95 else f"{spot.dt_s:z4.0f}"
+    dt, mhz = f"{spot.dt_s:z4.1f}", f"{wsprd_mhz(spot):.6f}"
+    # A long start keeps the decimal that readers look for, if the frequency's column has room.
+    dt = dt if len(dt) == 4 or len(dt + mhz) <= 14 else f"{spot.dt_s:z4.0f}"
     return (
-        f"{wsprd_stamp(spot)[1]} {spot.snr_db:z3.0f} {dt} {wsprd_mhz(spot):10.6f} "
+        f"{wsprd_stamp(spot)[1]} {spot.snr_db:z3.0f} {dt} {mhz:>{14 - len(dt)}} "
         f"{narrow_drift_hz(spot):2d}  {wsprd_message(spot)} \n"
     )
 
