@@ -55,7 +55,7 @@ def peak(x):
 
 def fill_band(const cfloat[::1] given not None, float gain, Py_ssize_t n):
     """n samples, which begin with those given times the gain; and 1 for each that is not 0."""
-    within("the number of samples", n, given.shape[0], FAR)
+    within("the number of samples added", n - <double>given.shape[0], 0, FAR)
     cdef const float *x = <const float *>&given[0]
     cdef float *out = <float *>start_of(samples := np.empty(n, np.complex64))
     cdef float *heard = <float *>start_of(weights := np.empty(n, np.float32))
