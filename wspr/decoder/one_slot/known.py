@@ -24,6 +24,8 @@ _MIN_EVIDENCE_BITS = 10.5
 # place, must reach this together with that against there being no signal at all.
 _AGAINST_NOISE_BITS = 44.0
 _POLISHED_AGAINST_NOISE_BITS = 50.0  # nearly every word that noise makes has needed a polish
+# Now and then noise looks like a signal of 50 bits. Only a higher bar for the word makes that rare.
+_PLAIN_SIGNAL_BITS, _MIN_IN_DOUBT_BITS = 60.0, 13.5
 _SETTLE_FROM_NATS = 12.0  # a signal that stands out less could not reach that
 _MAX_TWIN_ODDS = 0.001  # half of recall's, which also knows the place
 _UNKNOWN_NEIGHBOURS = 0.2  # with its prefix, for each known station in a square
@@ -85,14 +87,15 @@ def _call(
 
     def best_of(words: np.ndarray) -> Verdict | None:
         scores_bits = channel.score_bits(model, words) - cost_bits
-        least_bits = min(round_.polish_from_bits, _MIN_EVIDENCE_BITS)
-        return weigh(words, scores_bits, least_bits=least_bits, mode=mode, prior=prior)
+        floor_bits = min(round_.polish_from_bits, _MIN_EVIDENCE_BITS)
+        return weigh(words, scores_bits, least_bits=floor_bits, mode=mode, prior=prior)
 
     if not (verdict := best_of(words := call_roll(llrs, roll, work))):
         return
     total_bits = _POLISHED_AGAINST_NOISE_BITS if is_polished else _AGAINST_NOISE_BITS
     signal_bits = tracked.log_likelihood / log(2)
-    if verdict.evidence_bits < max(_MIN_EVIDENCE_BITS, total_bits - signal_bits):
+    least_bits = _MIN_EVIDENCE_BITS if signal_bits > _PLAIN_SIGNAL_BITS else _MIN_IN_DOUBT_BITS
+    if verdict.evidence_bits < max(least_bits, total_bits - signal_bits):
         verdict = verdict._replace(margin_bits=0.0)  # it may be polished, but not believed
     elif verdict.margin_bits >= MIN_MARGIN_BITS:
         # It must also beat every stranger: the likeliest of all, and its own twins.

@@ -36,7 +36,7 @@ class _Bars(NamedTuple):
 
 # The bars against noise set how often it gets through, and the last how often a stranger in the
 # same place does; docs/figures.md has the rates.
-_STAYED, _MOVED = _Bars(1.8, 29.0, 10.0), _Bars(3.6, 37.0, 18.0)
+_STAYED, _MOVED = _Bars(1.8, 31.0, 10.0), _Bars(3.6, 39.0, 18.0)
 _STAY_BINS = 8  # about ±3 Hz
 _STAY_S, _MOVE_S, _ALIGN_S = 0.25, 1.0, 0.3
 _USUAL_CHANGES = (0.1, 0.05, 5e-4)  # of drift and bend in Hz, and of the clock
