@@ -55,3 +55,8 @@ def test_a_spot_that_was_not_listed_is_counted_as_false():
     samples = baseband(sent := Transmission(S))
     counts = false_spots.count(wspr.Decoder(), [([sent], samples, 375), ([], samples, 375)])
     assert counts == {"slots": 2, "true": 1, "false, blind": 1}
+
+
+def test_noise_that_looks_like_a_signal_is_not_given_a_known_stations_name():
+    """In one of these slots noise has 50 bits for a signal, and 10.7 for a known station's word."""
+    assert false_spots.noise("deep", 3276) == {"slots": false_spots.BATCH_SLOTS}
