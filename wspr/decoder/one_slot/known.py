@@ -27,7 +27,7 @@ _POLISHED_AGAINST_NOISE_BITS = 50.0  # nearly every word that noise makes has ne
 # Now and then noise looks like a signal of 50 bits. Only a higher bar for the word makes that rare.
 _PLAIN_SIGNAL_BITS, _MIN_IN_DOUBT_BITS = 60.0, 13.5
 _SETTLE_FROM_NATS = 12.0  # a signal that stands out less could not reach that
-_MAX_TWIN_ODDS = 0.001  # half of recall's, which also knows the place
+_MAX_TWIN_ODDS = 0.0003  # far below recall's, which also knows the place
 _UNKNOWN_NEIGHBOURS = 0.2  # with its prefix, for each known station in a square
 
 
