@@ -18,14 +18,13 @@ from wspr.stages.deep.polish import POLISH_COST_BITS, polish, settle
 from wspr.stages.deep.recall import Sighting, recognise
 from wspr.stages.workspace import Workspace
 
-# Far fewer words compete than in a blind decode, so fewer near misses come of a real signal.
-_MIN_EVIDENCE_BITS = 10.5
-# But noise alone could fake so little. So the evidence, which is against any other message in its
-# place, must reach this together with that against there being no signal at all.
+# More than in a blind decode: a false spot here names a real station. At 10.5, noise or a weak
+# stranger was given such a name four times in 10,000 empty slots, and once in 2000 spots.
+_MIN_EVIDENCE_BITS = 15.0
+# That evidence is against any other message in its place. It must reach this together with the
+# evidence against there being no signal at all.
 _AGAINST_NOISE_BITS = 44.0
 _POLISHED_AGAINST_NOISE_BITS = 50.0  # nearly every word that noise makes has needed a polish
-# Now and then noise looks like a signal of 50 bits. Only a higher bar for the word makes that rare.
-_PLAIN_SIGNAL_BITS, _MIN_IN_DOUBT_BITS = 60.0, 13.5
 _SETTLE_FROM_NATS = 12.0  # a signal that stands out less could not reach that
 _MAX_TWIN_ODDS = 0.0003  # far below recall's, which also knows the place
 _UNKNOWN_NEIGHBOURS = 0.2  # with its prefix, for each known station in a square
@@ -94,8 +93,7 @@ def _call(
         return
     total_bits = _POLISHED_AGAINST_NOISE_BITS if is_polished else _AGAINST_NOISE_BITS
     signal_bits = tracked.log_likelihood / log(2)
-    least_bits = _MIN_EVIDENCE_BITS if signal_bits > _PLAIN_SIGNAL_BITS else _MIN_IN_DOUBT_BITS
-    if verdict.evidence_bits < max(least_bits, total_bits - signal_bits):
+    if verdict.evidence_bits < max(_MIN_EVIDENCE_BITS, total_bits - signal_bits):
         verdict = verdict._replace(margin_bits=0.0)  # it may be polished, but not believed
     elif verdict.margin_bits >= MIN_MARGIN_BITS:
         # It must also beat every stranger: the likeliest of all, and its own twins.
