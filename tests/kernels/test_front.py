@@ -202,7 +202,9 @@ def test_survey(n_rows):
     power = troubled(n_rows)
     usual, floor = plain_columns(power)
     ratios = (power / usual)[:, (usual > 0.1 * floor) & (usual < 2.5 * floor)]
-    levels = (ratios**0.25).mean(axis=1) ** 4
+    roots = ((ratios.astype(np.float32).view(np.int32) >> 2) + 0x2F9BAC00).view(np.float32)
+    assert_allclose(roots, ratios**0.25, rtol=0.05)
+    levels = roots.mean(axis=1) ** 4
     for _ in range(3):
         levels = np.minimum(ratios, 2 * levels[:, None]).mean(axis=1)
     edged = around(np.sort(around(levels, 9))[:, 2], 7).max(axis=1)
@@ -212,7 +214,7 @@ def test_survey(n_rows):
     usual, floor = plain_columns(scaled)
 
     got_swell, got_usual, got_floor = survey(power, Workspace().floats)
-    assert got_floor == pytest.approx(floor, 5e-3)
+    assert got_floor == pytest.approx(floor, 1e-3)
     assert_allclose(got_swell, swell, rtol=0.01)
     assert_allclose(got_usual, usual, rtol=0.01)
     assert_allclose(power, scaled / np.maximum(usual, 0.1 * floor), rtol=0.02)
