@@ -9,7 +9,6 @@ from wspr import _encode
 from wspr.protocol.constants import INTERLEAVE, N_SYMBOLS, PAYLOAD_BITS, SYNC
 
 _Scalar = TypeVar("_Scalar", bound=np.generic)
-_DEINTERLEAVE = INTERLEAVE.argsort()
 
 
 def convolve(payload: int) -> NDArray[np.uint8]:
@@ -39,7 +38,7 @@ def deinterleave(values: NDArray[_Scalar]) -> NDArray[_Scalar]:
 
 def data_bits(payload: int) -> NDArray[np.uint8]:
     """The 162 code bits of a payload, in the order on the air."""
-    return convolve(payload).take(_DEINTERLEAVE)
+    return interleave(convolve(payload))
 
 
 def payload_tones(payload: int) -> NDArray[np.uint8]:

@@ -39,7 +39,7 @@ class Message(NamedTuple):
     def text(self) -> str:
         """The message as a decoder shows it; an unknown hashed call is `<...>`."""
         call = f"<{self.call or '...'}>" if self.type == 3 or not self.call else self.call
-        return " ".join([str(w) for w in (call, self.grid, self.power_dbm) if w or w == 0])
+        return " ".join(str(w) for w in (call, self.grid, self.power_dbm) if w not in (None, ""))
 
     @property
     def is_telemetry(self) -> bool:

@@ -86,8 +86,8 @@ def _call(
 
     def best_of(words: np.ndarray) -> Verdict | None:
         scores_bits = channel.score_bits(model, words) - cost_bits
-        floor_bits = min(round_.polish_from_bits, _MIN_EVIDENCE_BITS)
-        return weigh(words, scores_bits, least_bits=floor_bits, mode=mode, prior=prior)
+        least_bits = min(round_.polish_from_bits, _MIN_EVIDENCE_BITS)
+        return weigh(words, scores_bits, least_bits=least_bits, mode=mode, prior=prior)
 
     if not (verdict := best_of(words := call_roll(llrs, roll, work))):
         return
