@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 from wspr.decoder.settings import Settings
 from wspr.memory.balloons import BalloonMemory, is_telemetry
 from wspr.memory.calls import CallMemory
-from wspr.protocol.places import great_circle
 from wspr.spot import Spot, Spots
 
 if TYPE_CHECKING:
     from wspr.memory.fst4w_calls import Fst4wCalls
     from wspr.memory.known import KnownMemory
+    from wspr.memory.stored_calls import StoredCallMemory
 
 
 class Completion:
@@ -20,7 +20,7 @@ class Completion:
 
     def __init__(self, settings: Settings, folder: str | None) -> None:
         self._settings, self._folder = settings, folder
-        self._calls, self._balloons = CallMemory(folder), BalloonMemory(folder)
+        self._calls, self._balloons = _stored(folder) if folder else (CallMemory(), BalloonMemory())
 
     @cached_property
     def known(self) -> "KnownMemory":
@@ -54,8 +54,17 @@ class Completion:
         return spots
 
 
+def _stored(folder: str) -> tuple["CallMemory | StoredCallMemory", BalloonMemory]:
+    from wspr.memory.stored_balloons import StoredBalloonMemory
+    from wspr.memory.stored_calls import StoredCallMemory
+
+    return StoredCallMemory(folder), StoredBalloonMemory(folder)
+
+
 def _with_distance(spot: Spot, grid: str) -> Spot:
     """The locator of a telemetry message is data, and no place."""
+    from wspr.protocol.places import great_circle
+
     place = spot.telemetry.grid if spot.telemetry else None if is_telemetry(spot) else spot.grid
     if not place:
         return spot

@@ -1,25 +1,16 @@
 """Pairing a balloon's telemetry with its ordinary message of the slot before."""
 
-import os
-import re
 from dataclasses import replace
 from typing import NamedTuple
 
-from wspr.files import replace_file
-from wspr.memory.folder import noting, read_versioned
 from wspr.protocol.message import Message
-from wspr.protocol.telemetry import read_telemetry
 from wspr.spot import SlotSummary, Spot, Spots
-from wspr.system import locked
 
-VERSION = 1
 _SLOT_S = 120
 # A tracker stays within a few tenths of a hertz, and starts by GPS. Another station makes the
 # pairing doubtful if it is as near, or if it starts at the same moment and is not much further.
 _SAME_HZ, _SAME_START_S, _RIVAL_HZ = 0.6, 0.5, 1.5
 _MAX_SLOTS = 64  # over all bands
-_NUMBER = r"(-?[0-9]{1,11}(?:\.[0-9]{1,9})?)[^\S\n]+"
-_LINE = rf"(?m)^[^\S\n]*{_NUMBER * 3}([0-9A-Z/]{{3,11}})[^\S\n]+([A-R]{{2}}[0-9]{{2}})(?!\S)"
 
 
 class Ordinary(NamedTuple):
@@ -32,15 +23,21 @@ class Ordinary(NamedTuple):
 
 
 class BalloonMemory:
-    """The ordinary messages of the latest slots, also kept in a state folder if there is one."""
+    """The ordinary messages of the latest slots."""
 
-    def __init__(self, folder: str | None) -> None:
-        self._folder = folder
+    def __init__(self) -> None:
         self._timed: dict[tuple[str, float], list[Ordinary]] = {}  # by band and time
         self._untimed: tuple[float, list[Ordinary]] = (0.0, [])  # the last slot, by its offset
 
     def add_telemetry(self, spots: Spots, slot: SlotSummary) -> None:
         """Read the telemetry among one slot's spots, in place."""
+        if any(map(is_telemetry, spots)):
+            self._read(spots, slot)
+        self._remember(spots, slot)
+
+    def _read(self, spots: Spots, slot: SlotSummary) -> None:
+        from wspr.protocol.telemetry import read_telemetry
+
         readings = {i: found for i, s in enumerate(spots) if (found := read_telemetry(_message(s)))}
         earlier = self._before(slot, spots.notes) if readings else []
         for i, (telemetry, subsquare) in readings.items():
@@ -48,19 +45,12 @@ class BalloonMemory:
             if len(near) == 1 and _follows(spots[i], near[0], spots):
                 telemetry = replace(telemetry, call=near[0].call, grid=near[0].square + subsquare)
             spots[i] = replace(spots[i], telemetry=telemetry)
-        self._remember(spots, slot)
 
     def _before(self, slot: SlotSummary, notes: list[str]) -> list[Ordinary]:
         if not slot.time:  # then only a slot of the same recording is known to be the one before
             offset_s, heard = self._untimed
             return heard if abs(slot.offset_s - offset_s - _SLOT_S) < _SLOT_S / 4 else []
-        time_s = slot.time.timestamp() - _SLOT_S
-        if (_band(slot), time_s) not in self._timed and self._folder:
-            with noting(self._folder, notes):
-                text = read_versioned(self._path(slot), "last-slot", VERSION).upper()
-                lines = [line for line in re.findall(_LINE, text) if float(line[0]) == time_s]
-                return [Ordinary(float(hz), float(dt), *words) for _, hz, dt, *words in lines]
-        return self._timed.get((_band(slot), time_s), [])
+        return self._fetch(_band(slot), slot.time.timestamp() - _SLOT_S, notes)
 
     def _remember(self, spots: Spots, slot: SlotSummary) -> None:
         heard = [
@@ -69,20 +59,16 @@ class BalloonMemory:
             if spot.call and spot.grid and spot.mode == "wspr" and not is_telemetry(spot)
         ]
         self._untimed = slot.offset_s, [] if slot.time else heard
-        if not (slot.time and heard):
-            return
-        time_s = slot.time.timestamp()
-        self._timed[_band(slot), time_s] = heard
+        if slot.time and heard:
+            self._keep(_band(slot), slot.time.timestamp(), heard, spots.notes)
+
+    def _fetch(self, band: str, time_s: float, notes: list[str]) -> list[Ordinary]:
+        return self._timed.get((band, time_s), [])
+
+    def _keep(self, band: str, time_s: float, heard: list[Ordinary], notes: list[str]) -> None:
+        self._timed[band, time_s] = heard
         if len(self._timed) > _MAX_SLOTS:
             del self._timed[next(iter(self._timed))]
-        if self._folder:
-            lines = "".join(f"{time_s:.0f} {' '.join(map(str, each))}\n" for each in heard)
-            with noting(self._folder, spots.notes), locked(self._folder):
-                read_versioned(self._path(slot), "last-slot", VERSION)
-                replace_file(self._path(slot), f"wspr-last-slot {VERSION}\n{lines}".encode())
-
-    def _path(self, slot: SlotSummary) -> str:
-        return os.path.join(self._folder or "", f"last-slot-{_band(slot)}.txt")
 
 
 def is_telemetry(spot: Spot) -> bool:
