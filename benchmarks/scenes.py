@@ -12,8 +12,7 @@ import soundfile
 
 from benchmarks import faults
 from wspr.recordings.formats.headerless import c2_bytes
-from wspr.recordings.joins import ALONE
-from wspr.recordings.recording import Input
+from wspr.recordings.recording import ALONE, Input
 from wspr.recordings.reel import Reel
 from wspr.recordings.source import open_recordings
 from wspr.simulate import Transmission, random_transmissions, simulate_audio, simulate_baseband

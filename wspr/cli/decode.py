@@ -3,7 +3,7 @@
 import argparse
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, nullcontext
 from typing import Any
 
@@ -18,8 +18,7 @@ from wspr.cli.options import (
 from wspr.cli.process import UsageError, describe, progress_bar, warn
 from wspr.decoder.api import Decoder, engine_of
 from wspr.recordings.folders import Unlisted, expand, without_doubles
-from wspr.recordings.joins import ALONE, with_joints
-from wspr.recordings.recording import Input
+from wspr.recordings.recording import ALONE, Input, Joint
 from wspr.spot import Spots
 
 _Event = tuple[str, Spots | Exception | None]  # a file's spots, its error, or None at its end
@@ -105,7 +104,7 @@ def _events(
             yield file, None
         return
     engine, described = engine_of(decoder), Input(**options)
-    for file, joint in with_joints(files, described) if files[1:] else [(f, ALONE) for f in files]:
+    for file, joint in _with_joints(files, described):
         try:
             source = sys.stdin.buffer if file == "-" else file
             for spots in engine.slots(source, described, joint):
@@ -113,3 +112,11 @@ def _events(
         except (OSError, ValueError) as error:
             yield file, error
         yield file, None
+
+
+def _with_joints(files: list[str], options: Input) -> Iterable[tuple[str, Joint]]:
+    if len(files) < 2:
+        return [(file, ALONE) for file in files]
+    from wspr.recordings.joins import with_joints
+
+    return with_joints(files, options)

@@ -11,8 +11,8 @@ from wspr.decoder.engine import Engine
 from wspr.decoder.options import InputOptions, checked_input
 from wspr.decoder.settings import Settings
 from wspr.recordings.folders import Path, Unlisted, expand
-from wspr.recordings.joins import Joint, with_joints
-from wspr.recordings.recording import Input
+from wspr.recordings.joins import with_joints
+from wspr.recordings.recording import Input, Joint
 from wspr.spot import Spots, join_slots
 
 if TYPE_CHECKING:

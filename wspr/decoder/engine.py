@@ -13,8 +13,7 @@ from wspr.decoder.one_slot.passes import Task
 from wspr.decoder.rhythm import each_slot
 from wspr.decoder.settings import Settings
 from wspr.errors import RecordingError
-from wspr.recordings.joins import ALONE, Joint
-from wspr.recordings.recording import Input
+from wspr.recordings.recording import ALONE, Input, Joint
 from wspr.recordings.reel import Reel
 from wspr.recordings.slots import Slot, Tuning
 from wspr.recordings.source import Source, channel_files, open_recordings, source_name

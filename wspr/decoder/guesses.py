@@ -10,7 +10,6 @@ import numpy as np
 
 from wspr.decoder.one_slot.channels import Trace
 from wspr.decoder.settings import DT_RANGE_S, MAX_OFFSET_HZ, Settings
-from wspr.decoder.sounding import Sounded, agreed_start_s, sound
 from wspr.protocol.baseband import CENTRE_HZ, SLOT_S
 from wspr.recordings.recording import Input
 from wspr.recordings.slots import Slot
@@ -25,6 +24,7 @@ FAR_S = 66.0  # a little over half a slot, so that every start is within reach o
 ON_TIME_S = 2.5  # stations that start within this of the usual time are all in the usual range
 # The median start that means a wrong clock: one station may be late, but several seldom are.
 _WRONG_CLOCK_S, _ENOUGH_STATIONS, _WRONG_FOR_ANY_S = 2.0, 3, 5.0
+_TOGETHER_S = 4.0  # stations that keep time start within this of each other
 _LEAK_RATIO = 30.0  # in amplitude
 _WIDEST_HZ = CENTRE_HZ - MAX_OFFSET_HZ, CENTRE_HZ + MAX_OFFSET_HZ
 _WIDEST_OPTION = "--audio-range {:g} {:g}".format(*_WIDEST_HZ)
@@ -90,6 +90,7 @@ class Guesser:
 
     def locate(self, cut: Cut) -> list[float]:
         """The starts of a few transmissions within half a slot, in a recording of unknown time."""
+        from wspr.decoder.sounding import Sounded, sound
 
         def sounded(reading: Reading, needs_bumps: bool) -> Sounded:
             slot, range_hz = reading.of(cut, (-FAR_S, FAR_S)), self.settings.range_hz
@@ -110,6 +111,8 @@ class Guesser:
         is_leak = not self._is_confirmed and _is_drowned_by_alternative(trace.slot)
         if trace.usual and not is_leak:
             return _centred(reading, trace.usual, trace.slot) if trace.has_bumps else None
+        from wspr.decoder.sounding import sound
+
         late_s = SLOT_S / 2 if trace.slot.time else FAR_S  # later, the next slot is nearer
         for other in self._readings(cut, trace.has_bumps and not is_leak):
             slot = other.of(cut, (-FAR_S, late_s))
@@ -149,6 +152,17 @@ class Guesser:
         if reading.is_wide and not (options.guess and settings.audio_range_hz is None):
             hints.append(f"a signal lies outside the audio range: try {_WIDEST_OPTION}")
         return hints
+
+
+def agreed_start_s(starts_s: list[float]) -> tuple[float, int]:
+    """The start that most of these share, and how many do.
+
+    >>> agreed_start_s([25.0, -3.0, 26.0, 24.5])
+    (25.0, 3)
+    """
+    groups = [[s for s in starts_s if abs(s - middle) < _TOGETHER_S] for middle in starts_s]
+    group = max(groups, key=len)
+    return float(np.median(group)), len(group)
 
 
 def _merit(trace: Trace) -> tuple[int, int, float]:

@@ -6,9 +6,8 @@ from math import inf
 
 import numpy as np
 
-from wspr.decoder.guesses import FAR_S, ON_TIME_S, Cut, Guesser
+from wspr.decoder.guesses import FAR_S, ON_TIME_S, Cut, Guesser, agreed_start_s
 from wspr.decoder.one_slot.channels import Trace
-from wspr.decoder.sounding import agreed_start_s
 from wspr.recordings.reel import Reel
 
 _SLOTS_AHEAD = 10  # that are sounded at a time, and so kept in memory

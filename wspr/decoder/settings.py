@@ -6,7 +6,6 @@ from functools import cached_property
 from wspr.decoder.depths import DEPTHS, Effort
 from wspr.protocol.baseband import CENTRE_HZ, NOMINAL_START_S
 from wspr.protocol.mode import PANE_HZ, Mode
-from wspr.protocol.places import position_deg
 from wspr.stages.band import Span
 from wspr.stages.deep.search import MAX_DRIFT_HZ
 
@@ -17,7 +16,7 @@ STRAY_DT_S, STRAY_OFFSET_HZ = 30.0, 180.0  # and then a last round looks this fa
 CLASSIC_DECODERS = ("fano", "jelinek")
 
 
-@dataclass(eq=False, repr=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Settings:
     """The arguments of `Decoder`, checked."""
 
@@ -32,6 +31,8 @@ class Settings:
 
     def __post_init__(self) -> None:
         if self.grid is not None:
+            from wspr.protocol.places import position_deg
+
             position_deg(self.grid)
         if self.depth not in DEPTHS:
             raise ValueError(f"depth must be one of {', '.join(DEPTHS)}, got {self.depth!r}")

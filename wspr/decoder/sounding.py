@@ -4,8 +4,6 @@ from itertools import product
 from time import monotonic
 from typing import NamedTuple
 
-import numpy as np
-
 from wspr.decoder.depths import SOUNDING
 from wspr.decoder.one_slot.hearing import Hearing
 from wspr.decoder.one_slot.rungs import Scene, try_candidate
@@ -19,7 +17,6 @@ _MAX_TRIES, _ENOUGH = 12, 5
 _SURE_BITS = 17.0  # of evidence: ten times the starts are searched, and a mistake misleads
 _DRIFTS_HZ = (1.0, 20.0)  # the second is searched only if
 _PLAIN_SCORE = 7.0  # something this much like sync did not decode with the first
-_TOGETHER_S = 4.0  # stations that keep time start within this of each other
 
 
 class Sounded(NamedTuple):
@@ -57,17 +54,6 @@ def sound(
             if not candidates or candidates[0].score < _PLAIN_SCORE or monotonic() > deadline:
                 break
     return Sounded([], is_bumpy)
-
-
-def agreed_start_s(starts_s: list[float]) -> tuple[float, int]:
-    """The start that most of these share, and how many do.
-
-    >>> agreed_start_s([25.0, -3.0, 26.0, 24.5])
-    (25.0, 3)
-    """
-    groups = [[s for s in starts_s if abs(s - middle) < _TOGETHER_S] for middle in starts_s]
-    group = max(groups, key=len)
-    return float(np.median(group)), len(group)
 
 
 def _decodable(

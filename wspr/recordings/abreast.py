@@ -5,8 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from wspr.errors import RecordingError
-from wspr.recordings.joins import ALONE
-from wspr.recordings.recording import Input, Recording
+from wspr.recordings.recording import ALONE, Input, Recording
 from wspr.recordings.reel import Reel
 from wspr.recordings.slots import Slot
 from wspr.stages.band import Span

@@ -9,13 +9,12 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import closing, suppress
 from itertools import islice
-from math import inf
 from operator import eq
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from wspr.recordings.recording import Block, Input
+from wspr.recordings.recording import ALONE, Block, Input, Joint
 from wspr.recordings.source import open_recordings
 from wspr.recordings.tuning import make_plan
 
@@ -23,17 +22,6 @@ _Path = TypeVar("_Path")
 _ADJOINS_S = 1.5  # names give whole seconds
 _SPARE_S = 7.0  # of a slot's end, which no punctual transmission needs
 _NEIGHBOURS = 500  # how far apart in the list files may be, as when many bands share a folder
-
-
-class Joint(NamedTuple):
-    """How a file meets its neighbours."""
-
-    continues: bool = False  # whether an earlier file has the start of the slot that is under way
-    following: tuple[str, ...] = ()  # the files with the rest of its last slot
-    next_s: float = inf  # when the first of those starts, from this one's start
-
-
-ALONE = Joint()
 
 
 class _Extent(NamedTuple):

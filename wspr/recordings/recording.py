@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
-from math import isfinite
-from typing import Any
+from math import inf, isfinite
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -86,6 +86,17 @@ class Input:
             if self.dial_hz:
                 raise ValueError("give a band or a dial, not both")
             self.dial_hz = band_dial_hz(str(self.band))
+
+
+class Joint(NamedTuple):
+    """How a file meets its neighbours."""
+
+    continues: bool = False  # whether an earlier file has the start of the slot that is under way
+    following: tuple[str, ...] = ()  # the files with the rest of its last slot
+    next_s: float = inf  # when the first of those starts, from this one's start
+
+
+ALONE = Joint()
 
 
 class Recording:

@@ -9,8 +9,7 @@ from wspr.errors import RecordingError
 from wspr.kernels.arrays import Complex
 from wspr.protocol.baseband import BASEBAND_RATE_HZ, SLOT_S
 from wspr.recordings.baseband import Tuner
-from wspr.recordings.joins import ALONE, Joint, following_blocks
-from wspr.recordings.recording import Input, Recording
+from wspr.recordings.recording import ALONE, Input, Joint, Recording
 from wspr.recordings.slots import MIN_USEFUL_SAMPLES, SIGNAL_SAMPLES, Slot, margins
 from wspr.recordings.tuning import check_length, make_plan
 from wspr.stages.band import Span
@@ -114,6 +113,8 @@ class Reel:
             self._notes.append(problem)
         if not tuner.elapsed_s:
             raise RecordingError("it is truncated" if self._recording.truncated else "it is empty")
-        for block in following_blocks(self._joint, self._options):
-            yield tuner.feed(block)
+        if self._joint.following:
+            from wspr.recordings.joins import following_blocks
+
+            yield from map(tuner.feed, following_blocks(self._joint, self._options))
         yield tuner.finish()
