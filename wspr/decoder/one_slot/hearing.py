@@ -87,9 +87,7 @@ class Hearing:
             self.noise = measure_swell(self._unblanked, self._work)
         power = float(np.vdot(self.band.samples, self.band.samples).real)
         if power < _BLANK_AGAIN_BELOW * self._blanked_at_power:
-            view, weights = self._view, self.band.weights
             self._blank()
-            self._view = view if weights is self.band.weights else None
             self._blanked_at_power = power
         return True
 
@@ -112,7 +110,7 @@ class Hearing:
             noise = measure_noise(self._unblanked, self._work, interest)
         elif _alike(noise, self.noise):
             return []
-        self.noise = noise
+        self.noise, self._view = noise, None
         self._blank()
         has_changed = np.abs(np.log(_by_column(self.rough_view()) / before)) > np.log(
             _WORTH_ANOTHER_TRY
@@ -133,9 +131,9 @@ class Hearing:
     def _blank(self) -> None:
         samples = self.noise.even(self.band.samples, self._work)
         weights = blank_static(Band(samples, self._unblanked.weights))
-        weights = self.band.weights if np.array_equal(weights, self.band.weights) else weights
-        self.band, self._even = Band(self.band.samples, weights), Band(samples, weights)
-        self._view, self._is_stale = None, False
+        if not np.array_equal(weights, self.band.weights):
+            self.band, self._view = Band(self.band.samples, weights), None
+        self._even, self._is_stale = Band(samples, self.band.weights), False
 
 
 def _by_column(view: Waterfall) -> Floats:
