@@ -72,7 +72,7 @@ def calls():
         search.refresh_bins: call(
             band, power, floats(512), first_bin=9, stride=1, phasors=floats(640), scratch=scratch
         ),
-        lists.payload_tones: call(12345, np.ones((50, 162), np.uint8), fst4w.choices),
+        lists.coded_tones: call(12345, np.ones((50, 162), np.uint8), fst4w.choices),
         spectra.cut_frames: call(band, floats(64), noise((4, 512)), first=0, hop=64),
         spectra.bin_power: call(noise((3, 512)), floats(3, 512), floats(512)),
         spectra.bin_levels: call(floats(512), 9, floats(64)),

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wspr.kernels.arrays import Bytes, Words
-from wspr.kernels.decoding.lists import code_words, payload_tones
+from wspr.kernels.decoding.lists import code_words, coded_tones
 from wspr.protocol import code, constants, message
 from wspr.protocol.baseband import BAND_SYMBOL_S, BAND_TONE_HZ, CENTRE_HZ, NO_TONE
 from wspr.protocol.prior import WSPR_PRIOR, Prior
@@ -86,7 +86,7 @@ class Mode:
 
     def tones(self, payload: int) -> Bytes:
         """Those that carry a payload."""
-        return payload_tones(payload, self._chosen, self.choices)[: self.n_sent]
+        return coded_tones(payload, self._chosen, self.choices)[: self.n_sent]
 
     @cached_property
     def _firsts(self) -> NDArray[np.intp]:

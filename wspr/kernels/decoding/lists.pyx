@@ -64,8 +64,8 @@ def code_words(const uint64_t[::1] payloads not None, const uint64_t[:, ::1] gen
     return words
 
 
-def payload_tones(uint64_t payload, const uint8_t[:, ::1] chosen not None,
-                  const uint8_t[:, ::1] choices not None):
+def coded_tones(uint64_t payload, const uint8_t[:, ::1] chosen not None,
+                const uint8_t[:, ::1] choices not None):
     """Each symbol's tone. Its choice is the exclusive-or of the rows of `chosen`, which is
     [payload bit, symbol], that the payload has a 1 for."""
     cdef Py_ssize_t i, row, n = choices.shape[0]
