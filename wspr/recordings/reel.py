@@ -103,8 +103,8 @@ class Reel:
 
     def _baseband(self) -> Iterator[Complex]:
         tuner = self._tuner
-        for block in self._recording.blocks:
-            yield tuner.feed(block)
+        for baseband in map(tuner.feed, self._recording.blocks):  # one block is held at a time
+            yield baseband
             check_length(tuner.elapsed_s)
         if self._recording.truncated and tuner.elapsed_s:
             problem = f"it is truncated after {tuner.elapsed_s:.1f} s"

@@ -2,6 +2,7 @@
 
 import struct
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -52,10 +53,9 @@ class Unpacker:
 
 
 def raw_blocks(file: Readable, sample_format: str, channels: int) -> Iterator[Block]:
-    """The rest of a file, as blocks."""
-    unpack = Unpacker(sample_format, channels)
-    while data := read_fully(file, 4 * BLOCK_VALUES):
-        yield unpack(data)
+    """The rest of a file, as blocks. It keeps none, so the next can take its memory."""
+    read = partial(read_fully, file, 4 * BLOCK_VALUES)
+    return map(Unpacker(sample_format, channels), iter(read, b""))
 
 
 def describe_raw(
