@@ -1,4 +1,9 @@
 import inspect
+import re
+import sys
+from importlib import import_module
+from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -11,14 +16,33 @@ from benchmarks.suite import slots, stages
 from wspr.simulate import Transmission
 
 
-@pytest.mark.parametrize(
-    "kind", [stages.Classic, stages.Deep, stages.Rare, stages.Fst4w, stages.Kernels]
-)
-def test_every_stage_benchmark_runs(kind):
-    benchmarks = kind()
-    benchmarks.setup()
-    timed = [method for name, method in inspect.getmembers(benchmarks) if name.startswith("time_")]
-    assert len([method() for method in timed]) >= 6
+def watch_kernels(monkeypatch):
+    """A mock around each compiled function, wherever it has been imported."""
+    stubs = [p for p in Path(wspr.__path__[0]).rglob("*.pyi") if p.stem != "__init__"]
+    mocks = {}
+    for stub in stubs:
+        parts = stub.relative_to(wspr.__path__[0]).with_suffix("").parts
+        module = import_module(".".join(["wspr", *parts]))
+        for name in re.findall(r"(?m)^def (\w+)", stub.read_text()):
+            kernel = getattr(module, name)
+            mocks[id(kernel)] = Mock(wraps=kernel, name=name)
+    for name, module in list(sys.modules.items()):
+        for key, value in vars(module).items() if name.startswith(("wspr", "benchmarks")) else ():
+            if id(value) in mocks:
+                monkeypatch.setattr(module, key, mocks[id(value)])
+    return list(mocks.values())
+
+
+def test_the_stage_benchmarks_run_and_time_every_kernel(monkeypatch):
+    suites = [stages.Classic(), stages.Deep(), stages.Rare(), stages.Fst4w(), stages.Kernels()]
+    for suite in suites:
+        suite.setup()
+    kernels = watch_kernels(monkeypatch)
+    for suite in suites:
+        for name, method in inspect.getmembers(suite):
+            if name.startswith("time_"):
+                method()
+    assert len(kernels) > 40 and not [kernel for kernel in kernels if not kernel.called]
 
 
 def test_the_slot_benchmark_has_signals_to_decode(tmp_path, monkeypatch):

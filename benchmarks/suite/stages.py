@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wspr import stages
+from wspr import _encode, stages
 from wspr.kernels.front import spectra
 from wspr.kernels.front.filters import count_over
 from wspr.kernels.front.noise import find_patches
@@ -11,14 +11,14 @@ from wspr.protocol import convolve, deinterleave, encode, pack
 from wspr.protocol.mode import WSPR, find_mode
 from wspr.protocol.roll import make_roll
 from wspr.simulate import Transmission, simulate_audio
-from wspr.stages.band import Station, make_band
+from wspr.stages.band import Station, make_band, overlapping
 from wspr.stages.classic.soft import llr_branch_metrics
 from wspr.stages.deep import antennas
-from wspr.stages.deep.channel import track_fit
+from wspr.stages.deep.channel import NO_PHASE, track_fit
 from wspr.stages.deep.collisions import decode_pair, find_collisions
 from wspr.stages.deep.comb import comb
 from wspr.stages.deep.detours import find_detour
-from wspr.stages.deep.exposure import track_exposed
+from wspr.stages.deep.exposure import subtract_exposed, track_exposed
 from wspr.stages.deep.lists import call_roll
 from wspr.stages.deep.notches import kept_shares, notch_of
 from wspr.stages.deep.polish import polish
@@ -83,6 +83,9 @@ class Classic(_OneSignal):
     def time_jelinek(self):
         stages.jelinek(self.metrics)
 
+    def time_viterbi(self):
+        stages.viterbi(self.tones // 2)
+
 
 class Deep(_OneSignal):
     def time_blank_static(self):
@@ -131,6 +134,13 @@ class Deep(_OneSignal):
         find_stations(self.view, [Station(self.payload, 0, 0, 0)] * 100, (-110, 110), WSPR)
 
 
+def _with_trouble(audio):
+    """A surge of noise, and a carrier that is keyed beside the signal."""
+    time_s = np.arange(len(audio)) / 12_000
+    surge = np.where(np.abs(time_s - 40) < 10, 5, 1)
+    return audio * surge + audio.std() * (time_s % 9 < 2) * np.cos(2 * np.pi * 1530 * time_s)
+
+
 class Rare(_OneSignal):
     """The stages that only some slots need."""
 
@@ -139,10 +149,9 @@ class Rare(_OneSignal):
         sent = [Transmission(text, -12, spread_hz=0.3) for text in (MESSAGE, "W1AW FN31 37")]
         self.pair = stages.align(stages.condition(simulate_audio(sent, seed=2)), self.place)
         self.collision = next(find_collisions(self.pair, WSPR))
-        self.notch, self.noise = (
-            notch_of(self.replica, self.work),
-            measure_noise(self.band, self.work),
-        )
+        self.notch = notch_of(self.replica, self.work)
+        self.noisy = stages.condition(_with_trouble(self.audio))
+        self.noise = measure_noise(self.noisy, self.work)
         self.antennas = antennas.stack([self.band, self.band])
         self.mixtures = antennas.separation(self.antennas, self.work)
         payloads = np.unique(np.random.default_rng(1).integers(1 << 42, size=30_000)) << 7 | 64
@@ -163,8 +172,18 @@ class Rare(_OneSignal):
     def time_kept_shares(self):
         kept_shares([self.notch], self.place)
 
+    def time_model_noise(self):
+        measure_noise(self.noisy, self.work)
+
+    def time_make_noise_even(self):
+        self.noise.even(self.noisy.samples, self.work)
+
     def time_track_exposed(self):
         track_exposed(self.noise, self.aligned, self.tracked, self.work)
+
+    def time_subtract_exposed_and_restore(self):
+        known = self.noise, self.tones, self.place, self.work
+        restore(self.noisy, subtract_exposed(self.noisy, *known, swell_is_gain=False))
 
     def time_remove_carrier(self):
         remove_carrier(self.band, 50.0, work=self.work)
@@ -224,6 +243,18 @@ class Fst4w:
 class Kernels(_OneSignal):
     def time_encode(self):
         convolve(self.payload)
+
+    def time_encode_state(self):
+        _encode.encode_state(self.payload & 0xFFFF_FFFF)
+
+    def time_parity_table(self):
+        _encode.partab()
+
+    def time_overlapping(self):
+        overlapping(self.place, [self.place] * 40)
+
+    def time_plain_llrs(self):
+        self.channel.llrs(NO_PHASE)
 
     def time_code_words(self):
         WSPR.code_words([self.payload] * 81)
