@@ -26,8 +26,9 @@ def watch_kernels(monkeypatch):
         for name in re.findall(r"(?m)^def (\w+)", stub.read_text()):
             kernel = getattr(module, name)
             mocks[id(kernel)] = Mock(wraps=kernel, name=name)
-    for name, module in list(sys.modules.items()):
-        for key, value in vars(module).items() if name.startswith(("wspr", "benchmarks")) else ():
+    ours = [m for name, m in sys.modules.items() if name.startswith(("wspr", "benchmarks"))]
+    for module in ours:
+        for key, value in vars(module).items():
             if id(value) in mocks:
                 monkeypatch.setattr(module, key, mocks[id(value)])
     return list(mocks.values())
@@ -39,9 +40,8 @@ def test_the_stage_benchmarks_run_and_time_every_kernel(monkeypatch):
         suite.setup()
     kernels = watch_kernels(monkeypatch)
     for suite in suites:
-        for name, method in inspect.getmembers(suite):
-            if name.startswith("time_"):
-                method()
+        timed = [method for name, method in inspect.getmembers(suite) if name.startswith("time_")]
+        assert len([method() for method in timed]) >= 6
     assert len(kernels) > 40 and not [kernel for kernel in kernels if not kernel.called]
 
 
